@@ -1,0 +1,88 @@
+//! The whole state of some agents between two ticks.
+
+use crate::Tick;
+use std::collections::VecDeque;
+use std::ops::Range;
+
+/// What one link remembers.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct LinkState {
+    /// The tick at which the value in use was sent.
+    pub sent: Tick,
+    /// That value.
+    pub value: f64,
+    /// The listener's own opinion at that tick.
+    pub own: f64,
+    /// The tick at which the value arrived.
+    pub arrived: Tick,
+    /// The first tick whose message has no fate yet.
+    pub unsent: Tick,
+    /// Whether the last draw was a loss, which bursts depend on.
+    pub losing: bool,
+    /// The tick and due time of each message on its way that no later one will overtake.
+    pub in_flight: VecDeque<(Tick, f64)>,
+    /// Messages lost so far, to cuts too.
+    pub lost: u64,
+    /// The sum over all ticks so far of the age of the value used.
+    pub age_sum: u64,
+}
+
+/// The state of consecutive agents after the events of a tick, before its exchange.
+///
+/// It does not depend on how agents are grouped into blocks, so a run may go on in another layout.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Snapshot {
+    /// The tick.
+    pub tick: Tick,
+    /// The opinions at that tick and at those before it that links may still need, oldest first.
+    pub rows: Vec<Vec<f64>>,
+    /// The state of each incoming link; empty while all links have only one fixed delay.
+    pub links: Vec<LinkState>,
+    /// How often a value of each age was used.
+    pub ages: Vec<u64>,
+    /// Agent ticks that began more than a tick late, on the wall clock.
+    pub missed_deadlines: u64,
+}
+
+impl Snapshot {
+    /// Adds the agents that come next.
+    pub fn append(&mut self, next: Snapshot) {
+        self.tick = next.tick;
+        self.rows.resize(next.rows.len(), Vec::new());
+        self.rows.iter_mut().zip(next.rows).for_each(|(row, more)| row.extend(more));
+        self.links.extend(next.links);
+        self.ages.resize(self.ages.len().max(next.ages.len()), 0);
+        self.ages.iter_mut().zip(next.ages).for_each(|(count, more)| *count += more);
+        self.missed_deadlines += next.missed_deadlines;
+    }
+
+    /// The state of `agents`, whose links are `links`. The first part inherits the totals.
+    pub fn part(&self, agents: Range<usize>, links: Range<usize>) -> Snapshot {
+        let first = agents.start == 0;
+        Snapshot {
+            tick: self.tick,
+            rows: self.rows.iter().map(|row| row[agents.clone()].to_vec()).collect(),
+            links: self.links.get(links).unwrap_or_default().to_vec(),
+            ages: if first { self.ages.clone() } else { Vec::new() },
+            missed_deadlines: if first { self.missed_deadlines } else { 0 },
+        }
+    }
+
+    /// Whether this could be the state of `agents` with `links` between them.
+    pub fn fits(&self, agents: usize, links: usize) -> bool {
+        let oldest = self.tick.saturating_add(1).checked_sub(self.rows.len() as Tick);
+        let sound = |link: &LinkState| {
+            let flown = link.in_flight.iter().map(|message| message.0);
+            flown.chain([link.sent, link.arrived, link.unsent]).all(|tick| tick <= self.tick)
+        };
+        oldest.is_some_and(|oldest| oldest <= self.tick)
+            && self.rows.iter().all(|row| row.len() == agents)
+            && (self.links.is_empty() || self.links.len() == links)
+            && self.links.iter().all(sound)
+    }
+
+    /// The messages lost on all links.
+    pub fn lost(&self) -> u64 {
+        self.links.iter().map(|link| link.lost).sum()
+    }
+}

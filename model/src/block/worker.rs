@@ -1,0 +1,259 @@
+//! Carries out the coordinator's orders on a block, and queues what its peers must hear.
+
+use super::{Block, BlockSpec, LocalControl, Mismatch, Snapshot, Used};
+use crate::event::Event;
+use crate::{AgentIndex, Tick};
+use std::collections::VecDeque;
+
+/// Leave to tick on, with all that those ticks need from the coordinator.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Order {
+    /// The tick to stop at. The order starts where the one before it stopped.
+    pub until: Tick,
+    /// For each of its ticks before the horizon, a value for each controlled agent.
+    pub controls: Vec<f64>,
+    /// The mean of all opinions, if the reaction needs it; the order is then for one tick.
+    pub mean: f64,
+    /// New events, all later than the order's start.
+    pub events: Vec<Event>,
+    /// The ticks whose opinions to report, in order.
+    pub record: Vec<Tick>,
+    /// Whether to report the state at `until`.
+    pub snapshot: bool,
+}
+
+/// Better controls for ticks that were already ordered. Those that have passed stay as they were.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Amendment {
+    /// The first tick.
+    pub first: Tick,
+    /// For each tick, a value for each controlled agent.
+    pub controls: Vec<f64>,
+}
+
+/// The first opinion to leave the range in which it means anything.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Divergence {
+    /// When.
+    pub tick: Tick,
+    /// Whose.
+    pub agent: AgentIndex,
+}
+
+/// The answer to one order.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Report {
+    /// For each tick to record, every opinion.
+    pub opinions: Vec<f64>,
+    /// The controls as they were applied, laid out as in the order.
+    pub controls: Vec<f64>,
+    /// On the wall clock: for each tick, what each link used.
+    pub used: Vec<Used>,
+    /// Set if an opinion diverged during the order.
+    pub divergence: Option<Divergence>,
+    /// The state at the end, if it was asked for.
+    pub snapshot: Option<Snapshot>,
+}
+
+/// Opinions for one peer.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Frames {
+    /// The first tick.
+    pub first: Tick,
+    /// For each tick, the opinions of the agents that the peer hears.
+    pub opinions: Vec<f64>,
+}
+
+/// What came of trying to go on.
+#[derive(Debug)]
+pub enum Progress {
+    /// One tick was taken.
+    Ticked,
+    /// An order is finished.
+    Finished(Box<Report>),
+    /// Nothing can be done until an order or a peer's opinions come.
+    Waiting,
+    /// The next tick is due at this time, in seconds.
+    Due(f64),
+}
+
+#[derive(Debug)]
+struct Job {
+    from: Tick,
+    order: Order,
+    recorded: usize,
+    report: Report,
+}
+
+#[derive(Debug)]
+struct Outbox {
+    /// Positions among the block's own agents.
+    exports: Vec<usize>,
+    next: Tick,
+    opinions: Vec<f64>,
+}
+
+/// A block with its queue of orders. Times are seconds from any fixed moment.
+#[derive(Debug)]
+pub struct Worker {
+    block: Block,
+    jobs: VecDeque<Job>,
+    outboxes: Vec<Outbox>,
+    horizon: Tick,
+    local_control: Option<LocalControl>,
+    tick_seconds: Option<f64>,
+    /// On the wall clock, the time of tick 0. Running out of orders stops the clock.
+    origin: Option<f64>,
+    missed_deadlines: u64,
+}
+
+impl Worker {
+    /// A worker at tick 0, or where `snapshot` left it. Its first frames are ready to send.
+    pub fn new(spec: BlockSpec, snapshot: Option<Snapshot>) -> Self {
+        let first_agent = spec.agents().start;
+        let exports: Vec<Vec<usize>> = (spec.peers.iter())
+            .map(|peer| peer.exports.iter().map(|&agent| agent as usize - first_agent).collect())
+            .collect();
+        let mut worker = Self {
+            jobs: VecDeque::new(),
+            outboxes: Vec::new(),
+            horizon: spec.horizon,
+            local_control: spec.local_control,
+            tick_seconds: spec.tick_seconds,
+            origin: None,
+            missed_deadlines: snapshot.as_ref().map_or(0, |snapshot| snapshot.missed_deadlines),
+            block: Block::new(spec, snapshot),
+        };
+        let oldest = worker.block.history.oldest();
+        let outbox = |exports| Outbox { exports, next: oldest, opinions: Vec::new() };
+        worker.outboxes = exports.into_iter().map(outbox).collect();
+        (oldest..=worker.block.tick())
+            .for_each(|tick| export(&mut worker.outboxes, &worker.block, tick));
+        worker
+    }
+
+    /// Queues an order.
+    pub fn order(&mut self, order: Order) -> Result<(), Mismatch> {
+        let from = self.jobs.back().map_or(self.block.tick(), |job| job.order.until);
+        let ordered =
+            if self.local_control.is_some() { 0 } else { self.block.system().controlled.len() };
+        let controlled_ticks = order.until.min(self.horizon).saturating_sub(from);
+        if order.until < from
+            || order.controls.len() as u64 != controlled_ticks * ordered as u64
+            || !order.record.is_sorted_by(|a, b| a < b)
+            || order.record.iter().any(|tick| !(from..=order.until).contains(tick))
+            || order.events.iter().any(|event| event.tick <= from)
+        {
+            return Err(Mismatch("its order does not follow from the one before"));
+        }
+        order.events.iter().for_each(|&event| self.block.schedule(event));
+        self.jobs.push_back(Job { from, order, recorded: 0, report: Report::default() });
+        Ok(())
+    }
+
+    /// Replaces controls in the queued orders.
+    pub fn amend(&mut self, amendment: &Amendment) {
+        let width = self.block.system().controlled.len().max(1);
+        for (tick, controls) in (amendment.first..).zip(amendment.controls.chunks_exact(width)) {
+            let job = self.jobs.iter_mut().find(|job| (job.from..job.order.until).contains(&tick));
+            let ordered = job.and_then(|job| {
+                job.order.controls.chunks_exact_mut(width).nth((tick - job.from) as usize)
+            });
+            ordered.into_iter().for_each(|ordered| ordered.copy_from_slice(controls));
+        }
+    }
+
+    /// Takes in opinions from the peer at position `peer` of the spec.
+    pub fn receive(&mut self, peer: usize, frames: &Frames, now: f64) -> Result<(), Mismatch> {
+        let time = self.time_in_ticks(now).unwrap_or(self.block.tick() as f64);
+        self.block.history.receive(peer, frames.first, &frames.opinions, time)
+    }
+
+    /// Whether every peer that is heard has sent the opinions that the worker starts from.
+    pub fn has_first_opinions(&self) -> bool {
+        self.block.history.complete(self.block.tick())
+    }
+
+    /// Takes what waits to be sent to the peer at position `peer` of the spec.
+    pub fn frames_for(&mut self, peer: usize) -> Option<Frames> {
+        let outbox = &mut self.outboxes[peer];
+        let first = std::mem::replace(&mut outbox.next, self.block.tick() + 1);
+        (!outbox.opinions.is_empty())
+            .then(|| Frames { first, opinions: std::mem::take(&mut outbox.opinions) })
+    }
+
+    fn time_in_ticks(&self, now: f64) -> Option<f64> {
+        Some((now - self.origin?) / self.tick_seconds?)
+    }
+
+    /// Does the next thing that can be done.
+    pub fn advance(&mut self, now: f64) -> Progress {
+        let tick = self.block.tick();
+        let Some(job) = self.jobs.front_mut() else {
+            self.origin = None;
+            return Progress::Waiting;
+        };
+        if job.order.record.get(job.recorded) == Some(&tick) {
+            job.report.opinions.extend_from_slice(self.block.opinions());
+            job.recorded += 1;
+        }
+        if job.report.divergence.is_none() {
+            job.report.divergence = self.block.diverged().map(|agent| Divergence { tick, agent });
+        }
+        if let Some(Job { order, mut report, .. }) =
+            self.jobs.pop_front_if(|job| job.order.until == tick)
+        {
+            let missed_deadlines = self.missed_deadlines;
+            report.snapshot =
+                order.snapshot.then(|| Snapshot { missed_deadlines, ..self.block.snapshot() });
+            return Progress::Finished(Box::new(report));
+        }
+        if let Some(length) = self.tick_seconds {
+            // Opinions made at time k have a whole tick to travel before the step from k is taken.
+            let due =
+                *self.origin.get_or_insert(now - tick as f64 * length) + (tick + 1) as f64 * length;
+            if now < due {
+                return Progress::Due(due);
+            }
+        }
+        let time = self.time_in_ticks(now);
+        if !self.block.deliver(time) {
+            return Progress::Waiting;
+        }
+        if time.is_some_and(|time| time > (tick + 2) as f64) {
+            self.missed_deadlines += self.block.system().agents() as u64;
+        }
+        self.step(time);
+        Progress::Ticked
+    }
+
+    fn step(&mut self, time: Option<f64>) {
+        let (tick, system) = (self.block.tick(), self.block.system());
+        let Job { from, order, report, .. } = &mut self.jobs[0];
+        let (applied, width) = (report.controls.len(), system.controlled.len());
+        match self.local_control {
+            _ if tick >= self.horizon => {}
+            None => {
+                report.controls.extend(&order.controls[(tick - *from) as usize * width..][..width])
+            }
+            Some(LocalControl { gain, limit }) => {
+                let opinions = system.controlled.iter().map(|&a| self.block.opinions()[a as usize]);
+                let controls =
+                    opinions.map(|y| (-gain * (y - system.rule.target)).clamp(-limit, limit));
+                report.controls.extend(controls);
+            }
+        }
+        self.block.step(&report.controls[applied..], order.mean, time.unwrap_or(0.0));
+        if time.is_some() {
+            report.used.extend(self.block.used());
+        }
+        export(&mut self.outboxes, &self.block, tick + 1);
+    }
+}
+
+fn export(outboxes: &mut [Outbox], block: &Block, tick: Tick) {
+    let opinions = block.opinions_at(tick);
+    for outbox in outboxes {
+        outbox.opinions.extend(outbox.exports.iter().map(|&agent| opinions[agent]));
+    }
+}

@@ -1,0 +1,74 @@
+//! Controls from a table: a row for each tick, a column for each controlled agent.
+
+use super::number;
+use super::table::{Row, Table};
+use crate::{InputError, Tick};
+
+/// Reads `ticks` rows of `width` controls. Columns `tick` and `time` may stand beside them.
+pub fn parse(name: &str, text: &str, ticks: Tick, width: usize) -> Result<Vec<f64>, InputError> {
+    let table = Table::parse(name, text)?;
+    let (header, data) = table.header_and_data(|row| {
+        row.cells.iter().all(|cell| cell.is_empty() || number::is_meant(cell))
+    })?;
+    let cells = data[0].cells.len();
+    let titled = |header: &&Row| {
+        header.cells.len() == cells || header.column(&["tick", "time", "u1"]).is_some()
+    };
+    let header = header.filter(titled);
+    let cells = header.map_or(cells, |header| header.cells.len());
+    let (tick_column, columns) = match header {
+        Some(header) => named_columns(header, width),
+        None if (width + 1..=width + 2).contains(&cells) => {
+            (Some(0), (cells - width..cells).collect())
+        }
+        None => (None, (0..cells).collect()),
+    };
+    if columns.len() != width {
+        let problem = format!(
+            "it has {} columns of controls, but `control.agents` names {width}; give each agent one column",
+            columns.len()
+        );
+        return Err(table.error(header.unwrap_or(&data[0]).line, problem));
+    }
+    if data.len() as Tick != ticks {
+        let problem = format!(
+            "it has {} rows, but the run has {ticks} ticks; give each tick one row, or change `time.horizon`",
+            data.len()
+        );
+        return Err(InputError::new(name, problem));
+    }
+    let mut controls = vec![0.0; data.len() * width];
+    let mut seen = vec![false; data.len()];
+    for (position, row) in data.iter().enumerate() {
+        table.expect_width(row, cells)?;
+        let tick = tick_column.map_or(Ok(position as f64), |column| table.number(row, column))?;
+        if tick.fract() != 0.0 || tick < 0.0 || seen.get(tick as usize) != Some(&false) {
+            let problem = format!(
+                "tick {tick} is repeated or out of range; number the rows from 0 to {}",
+                ticks - 1
+            );
+            return Err(table.error(row.line, problem));
+        }
+        seen[tick as usize] = true;
+        for (control, &column) in controls[tick as usize * width..].iter_mut().zip(&columns) {
+            *control = table.number(row, column)?;
+        }
+    }
+    table.finish()?;
+    Ok(controls)
+}
+
+/// The column of ticks, and those of controls: `u1`, `u2`, … if so named, else all that are left.
+fn named_columns(header: &Row, width: usize) -> (Option<usize>, Vec<usize>) {
+    let (tick, time) = (header.column(&["tick", "k", "step"]), header.column(&["time", "t"]));
+    let headings: std::collections::HashMap<String, usize> =
+        header.cells.iter().map(|cell| super::table::heading(cell)).zip(0..).collect();
+    let numbered: Vec<usize> =
+        (1..).map_while(|n| headings.get(&format!("u{n}")).copied()).collect();
+    if numbered.len() >= width {
+        return (tick, numbered);
+    }
+    let is_control =
+        |&column: &usize| ![tick, time].contains(&Some(column)) && !header.cell(column).is_empty();
+    (tick, (0..header.cells.len()).filter(is_control).collect())
+}

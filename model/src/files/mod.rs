@@ -1,0 +1,9 @@
+//! The files that scenarios name, read as people really save them.
+
+pub mod controls;
+mod number;
+pub mod opinions;
+mod table;
+mod text;
+
+pub use text::{Decoded, decode, read};

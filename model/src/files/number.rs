@@ -1,0 +1,70 @@
+//! Numbers in cells, with a decimal point or a decimal comma.
+
+/// The value of a cell under either convention. Not for cells that may group thousands.
+pub(super) fn parse(cell: &str) -> Option<f64> {
+    let cell = cell.strip_prefix('\'').unwrap_or(cell);
+    if !cell.bytes().any(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let number = cell.parse().or_else(|_| cell.replace(',', ".").replace('−', "-").parse());
+    number.ok().filter(|number: &f64| number.is_finite())
+}
+
+/// Whether a cell holds a number, or was meant to. A row with such cells is data, not a heading.
+pub(super) fn is_meant(cell: &str) -> bool {
+    let digits = cell.trim_start_matches(['+', '-', '−', '.', '\'', '(']);
+    let spelled = ["nan", "inf", "infinity", "na", "n/a", "null", "none"];
+    parse(cell).is_some()
+        || spelled.iter().any(|word| digits.eq_ignore_ascii_case(word))
+        || cell.starts_with('#') && cell.ends_with(['!', '?', 'A'])
+        || digits.starts_with(|c: char| c.is_ascii_digit())
+            && digits.chars().filter(|c| c.is_alphabetic()).count() <= 2
+}
+
+/// Whether `mark` may just as well group thousands here, as in `1,234`.
+fn may_group(cell: &str, mark: char) -> bool {
+    cell.trim_start_matches(['+', '-', '−']).split_once(mark).is_some_and(|(left, right)| {
+        (1..=3).contains(&left.len())
+            && !left.starts_with('0')
+            && right.len() == 3
+            && right.bytes().all(|byte| byte.is_ascii_digit())
+    })
+}
+
+/// Watches the numbers of one file for a mix of conventions that could be misread.
+#[derive(Debug, Default)]
+pub(super) struct Convention {
+    /// The line and text of a number with a point, and of one with a comma.
+    point: Option<(usize, String)>,
+    comma: Option<(usize, String)>,
+    comma_is_decimal: bool,
+}
+
+impl Convention {
+    /// Semicolons between cells are what spreadsheets write where the comma is decimal.
+    pub fn new(delimiter: u8) -> Self {
+        Self { comma_is_decimal: delimiter == b';', ..Self::default() }
+    }
+
+    pub fn note(&mut self, line: usize, cell: &str) {
+        if cell.contains(',') {
+            self.comma.get_or_insert_with(|| (line, cell.to_owned()));
+            self.comma_is_decimal |= !may_group(cell, ',');
+        } else if cell.contains('.') {
+            self.point.get_or_insert_with(|| (line, cell.to_owned()));
+        }
+    }
+
+    /// The line and description of what is ambiguous, if anything is.
+    pub fn doubt(&self) -> Option<(usize, String)> {
+        let (line, comma) = self.comma.as_ref()?;
+        let cause = match &self.point {
+            Some((other, point)) => {
+                format!("`{comma}` has a comma, but `{point}` on line {other} has a point")
+            }
+            None if self.comma_is_decimal => return None,
+            None => format!("the comma in `{comma}` may be decimal or may group thousands"),
+        };
+        Some((*line, format!("{cause}; write every number with a decimal point and no grouping")))
+    }
+}

@@ -1,0 +1,1 @@
+//! Initial opinions from a table.

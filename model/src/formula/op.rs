@@ -1,0 +1,74 @@
+//! The operations that formulas are made of, and what each computes.
+
+use crate::maths;
+use crate::random::Stream;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Op {
+    Neg,
+    Exp,
+    Log,
+    Sqrt,
+    Sin,
+    Cos,
+    Tanh,
+    Abs,
+    Sign,
+    /// The random number of the agent whose number is the operand.
+    Rand(Stream),
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    /// A power whose exponent is known not to be whole.
+    FractionalPow,
+    Min,
+    Max,
+    Less,
+    LessOrEqual,
+    Equal,
+    NotEqual,
+    If,
+}
+
+impl Op {
+    /// Applies the operation to every element. Operands that it does not take are ignored.
+    #[inline(always)]
+    pub(super) fn apply(self, out: &mut [f64], [first, second, third]: [&[f64]; 3]) {
+        // A macro rather than closures, to be sure that each body is inlined into its loop.
+        macro_rules! each {
+            (|$a:pat_param, $b:pat_param, $c:pat_param| $value:expr) => {
+                for (((out, &$a), &$b), &$c) in out.iter_mut().zip(first).zip(second).zip(third) {
+                    *out = $value;
+                }
+            };
+        }
+        match self {
+            Op::Neg => each!(|a, _, _| -a),
+            Op::Exp => each!(|a, _, _| maths::exp(a)),
+            Op::Log => each!(|a, _, _| maths::log(a)),
+            Op::Sqrt => each!(|a, _, _| a.sqrt()),
+            Op::Sin => each!(|a, _, _| maths::sin(a)),
+            Op::Cos => each!(|a, _, _| maths::cos(a)),
+            Op::Tanh => each!(|a, _, _| maths::tanh(a)),
+            Op::Abs => each!(|a, _, _| a.abs()),
+            Op::Sign => each!(|a, _, _| if a == 0.0 { 0.0 } else { a.signum() }),
+            Op::Rand(stream) => each!(|a, _, _| stream.uniform(a as i64 as u64)),
+            Op::Add => each!(|a, b, _| a + b),
+            Op::Sub => each!(|a, b, _| a - b),
+            Op::Mul => each!(|a, b, _| a * b),
+            Op::Div => each!(|a, b, _| a / b),
+            Op::Pow => each!(|a, b, _| maths::pow(a, b)),
+            Op::FractionalPow => each!(|a, b, _| maths::fractional_pow(a, b)),
+            // `f64::min` leaves the sign of a zero to the CPU, and hides a NaN.
+            Op::Min => each!(|a, b, _| if b < a || b.is_nan() { b } else { a }),
+            Op::Max => each!(|a, b, _| if b > a || b.is_nan() { b } else { a }),
+            Op::Less => each!(|a, b, _| f64::from(a < b)),
+            Op::LessOrEqual => each!(|a, b, _| f64::from(a <= b)),
+            Op::Equal => each!(|a, b, _| f64::from(a == b)),
+            Op::NotEqual => each!(|a, b, _| f64::from(a != b)),
+            Op::If => each!(|a, b, c| if a != 0.0 { b } else { c }),
+        }
+    }
+}

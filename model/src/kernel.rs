@@ -1,0 +1,321 @@
+//! The update of a block of agents by one tick. Every engine, and the planner, calls this.
+//!
+//! An agent's next opinion is `y + dt·((pull + reaction) + u)`, where the pull starts at zero and
+//! adds `weight·coupling(difference)` for each neighbour in id order. Nothing is fused or
+//! reordered, so the bits do not depend on how agents are grouped into blocks, tiles or threads.
+
+use crate::formula::{Evaluator, Formula, Inputs, LANES, Variable};
+use crate::limits;
+use crate::maths::vectorised;
+use crate::system::System;
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// Below this many agents a thread, waking the thread costs more than it saves.
+const AGENTS_PER_THREAD: usize = 32_768;
+/// Shorter bands gain nothing from vector instructions.
+const SHORTEST_BAND: usize = 4;
+
+/// What the agents know of their neighbours in this tick.
+#[derive(Debug, Clone, Copy)]
+pub enum Heard<'a> {
+    /// Every link shows its source's opinion in this one row.
+    Row(&'a [f64]),
+    /// Each link has a difference of its own; `None` if the neighbour is ignored.
+    Differences(&'a [Option<f64>]),
+}
+
+/// The values that one tick starts from.
+#[derive(Debug, Clone, Copy)]
+pub struct Now<'a> {
+    /// The block's own opinions.
+    pub opinions: &'a [f64],
+    /// Their neighbours'.
+    pub heard: Heard<'a>,
+    /// The mean of all opinions, if the reaction uses it.
+    pub mean: f64,
+    /// A value for each controlled agent, or none at all.
+    pub controls: &'a [f64],
+}
+
+/// Whether an opinion has left the range in which it means anything.
+#[inline(always)]
+pub fn has_diverged(opinion: f64) -> bool {
+    opinion.is_nan() | (opinion.abs() > limits::OPINION)
+}
+
+/// Steps the agents of a system whose links name their sources by position in a row.
+#[derive(Debug)]
+pub struct Kernel {
+    layout: Layout,
+    scratch: Vec<Scratch>,
+}
+
+#[derive(Debug)]
+struct Layout {
+    system: System,
+    tiles: Vec<Tile>,
+}
+
+/// Up to [`LANES`] consecutive agents.
+#[derive(Debug)]
+struct Tile {
+    agents: Range<usize>,
+    spans: Vec<Span>,
+    /// The position in the tile and the control's column, for each controlled agent.
+    controls: Vec<(usize, usize)>,
+}
+
+#[derive(Debug)]
+struct Span {
+    agents: Range<usize>,
+    /// Each agent's links are the previous agent's moved along by one, as inside a chain or grid.
+    banded: bool,
+}
+
+/// Evaluates a formula of the agents' variables over consecutive agents.
+#[derive(Debug, Clone)]
+pub struct AgentFormula {
+    evaluator: Evaluator,
+    numbers: Vec<f64>,
+    means: Vec<f64>,
+}
+
+impl AgentFormula {
+    /// Prepares `formula` for up to `agents` at a time.
+    pub fn new(formula: &Formula, agents: usize) -> Self {
+        let column =
+            |variable| vec![0.0; if formula.uses(variable) { agents.min(LANES) } else { 0 }];
+        let evaluator = Evaluator::new(formula, agents);
+        Self { evaluator, numbers: column(Variable::I), means: column(Variable::Mean) }
+    }
+
+    /// The values for at most [`LANES`] agents from `first` on, whose opinions are `opinions`.
+    #[inline(always)]
+    pub fn run<'a>(
+        &'a mut self,
+        system: &'a System,
+        first: usize,
+        opinions: &'a [f64],
+        mean: f64,
+    ) -> &'a [f64] {
+        for (number, lane) in self.numbers.iter_mut().zip(0..) {
+            *number = (system.first_number + first as i64 + lane) as f64;
+        }
+        self.means.fill(mean);
+        let inputs = Inputs::default()
+            .with(Variable::Y, opinions)
+            .with(Variable::Y0, &system.initial[first..])
+            .with(Variable::I, &self.numbers)
+            .with(Variable::Mean, &self.means);
+        self.evaluator.run(&inputs, opinions.len())
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Scratch {
+    reaction: AgentFormula,
+    /// Absent when the coupling is the difference itself.
+    coupling: Option<Evaluator>,
+    rates: Vec<f64>,
+    pulls: Vec<f64>,
+}
+
+impl Kernel {
+    /// Lays out `system` for stepping.
+    pub fn new(system: System) -> Self {
+        let (agents, rule) = (system.agents(), &system.rule);
+        let mut tiles: Vec<Tile> = (0..agents)
+            .step_by(LANES)
+            .map(|first| first..agents.min(first + LANES))
+            .map(|agents| Tile { spans: spans(&system, &agents), agents, controls: Vec::new() })
+            .collect();
+        for (column, &agent) in system.controlled.iter().enumerate() {
+            tiles[agent as usize / LANES].controls.push((agent as usize % LANES, column));
+        }
+        let scratch = Scratch {
+            reaction: AgentFormula::new(&rule.reaction, agents),
+            coupling: (!rule.coupling.is_just(Variable::D))
+                .then(|| Evaluator::new(&rule.coupling, LANES)),
+            rates: vec![0.0; agents.min(LANES)],
+            pulls: Vec::new(),
+        };
+        let threads = match agents / AGENTS_PER_THREAD {
+            0 | 1 => 1,
+            worthwhile => worthwhile.min(rayon::current_num_threads()),
+        };
+        Self { layout: Layout { system, tiles }, scratch: vec![scratch; threads] }
+    }
+
+    /// The system that this steps.
+    pub fn system(&self) -> &System {
+        &self.layout.system
+    }
+
+    /// Writes the next opinions, and tells whether any has diverged.
+    pub fn step(&mut self, now: Now<'_>, next: &mut [f64]) -> bool {
+        let layout = &self.layout;
+        if let [scratch] = &mut self.scratch[..] {
+            return layout.step(&layout.tiles, scratch, now, next);
+        }
+        let share = layout.tiles.len().div_ceil(self.scratch.len());
+        (layout.tiles.par_chunks(share), &mut self.scratch, next.par_chunks_mut(share * LANES))
+            .into_par_iter()
+            .map(|(tiles, scratch, next)| layout.step(tiles, scratch, now, next))
+            .reduce(|| false, |a, b| a | b)
+    }
+}
+
+fn spans(system: &System, agents: &Range<usize>) -> Vec<Span> {
+    let wiring = &system.wiring;
+    let continues = |agent: usize| {
+        let (before, here) = (wiring.links_of(agent - 1), wiring.links_of(agent));
+        before.len() == here.len()
+            && before.zip(here).all(|(a, b)| {
+                wiring.sources[a] + 1 == wiring.sources[b] && wiring.weights[a] == wiring.weights[b]
+            })
+    };
+    let mut spans: Vec<Span> = Vec::new();
+    let mut start = agents.start;
+    while start < agents.end {
+        let end = (start + 1..agents.end).find(|&agent| !continues(agent)).unwrap_or(agents.end);
+        let banded = end - start >= SHORTEST_BAND;
+        match spans.last_mut() {
+            Some(last) if !last.banded && !banded => last.agents.end = end,
+            _ => spans.push(Span { agents: start..end, banded }),
+        }
+        start = end;
+    }
+    spans
+}
+
+impl Layout {
+    fn step(&self, tiles: &[Tile], scratch: &mut Scratch, now: Now<'_>, next: &mut [f64]) -> bool {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut diverged = false;
+                for (tile, next) in tiles.iter().zip(next.chunks_mut(LANES)) {
+                    diverged |= self.step_tile(tile, scratch, now, next);
+                }
+                diverged
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn step_tile(
+        &self,
+        tile: &Tile,
+        scratch: &mut Scratch,
+        now: Now<'_>,
+        next: &mut [f64],
+    ) -> bool {
+        let Scratch { reaction, coupling, rates, pulls } = scratch;
+        let (first, dt) = (tile.agents.start, self.system.rule.dt);
+        let opinions = &now.opinions[tile.agents.clone()];
+        let rates = &mut rates[..opinions.len()];
+        rates.fill(0.0);
+        for Span { agents, banded } in &tile.spans {
+            let rates = &mut rates[agents.start - first..agents.end - first];
+            match now.heard {
+                Heard::Row(row) if *banded => {
+                    self.pull_band(
+                        agents,
+                        &now.opinions[agents.clone()],
+                        row,
+                        coupling,
+                        pulls,
+                        rates,
+                    );
+                }
+                _ => self.pull_each(agents, now, coupling, pulls, rates),
+            }
+        }
+        let drifts = reaction.run(&self.system, first, opinions, now.mean);
+        let mut diverged = false;
+        for (((next, &y), &pull), &drift) in next.iter_mut().zip(opinions).zip(&*rates).zip(drifts)
+        {
+            *next = y + dt * (pull + drift);
+            diverged |= has_diverged(*next);
+        }
+        if now.controls.is_empty() || tile.controls.is_empty() {
+            return diverged;
+        }
+        for &(at, column) in &tile.controls {
+            next[at] = opinions[at] + dt * ((rates[at] + drifts[at]) + now.controls[column]);
+        }
+        next.iter().fold(false, |any, &y| any | has_diverged(y))
+    }
+
+    /// Adds the neighbours' pulls one side at a time: all the left ones, then all the right ones.
+    #[inline(always)]
+    fn pull_band(
+        &self,
+        agents: &Range<usize>,
+        own: &[f64],
+        row: &[f64],
+        coupling: &mut Option<Evaluator>,
+        pulls: &mut Vec<f64>,
+        rates: &mut [f64],
+    ) {
+        let wiring = &self.system.wiring;
+        for link in wiring.links_of(agents.start) {
+            let weight = wiring.weights[link];
+            let theirs = &row[wiring.sources[link] as usize..][..own.len()];
+            if let Some(coupling) = coupling {
+                pulls.resize(own.len(), 0.0);
+                for ((pull, z), y) in pulls.iter_mut().zip(theirs).zip(own) {
+                    *pull = z - y;
+                }
+                let pulls = coupling.run(&Inputs::default().with(Variable::D, pulls), own.len());
+                for (rate, pull) in rates.iter_mut().zip(pulls) {
+                    *rate += weight * pull;
+                }
+            } else {
+                for ((rate, z), y) in rates.iter_mut().zip(theirs).zip(own) {
+                    *rate += weight * (z - y);
+                }
+            }
+        }
+    }
+
+    /// Adds the neighbours' pulls link by link.
+    #[inline(always)]
+    fn pull_each(
+        &self,
+        agents: &Range<usize>,
+        now: Now<'_>,
+        coupling: &mut Option<Evaluator>,
+        pulls: &mut Vec<f64>,
+        rates: &mut [f64],
+    ) {
+        let wiring = &self.system.wiring;
+        let difference = |agent: usize, link: usize| match now.heard {
+            Heard::Row(row) => Some(row[wiring.sources[link] as usize] - now.opinions[agent]),
+            Heard::Differences(differences) => differences[link],
+        };
+        if let Some(coupling) = coupling {
+            pulls.clear();
+            for agent in agents.clone() {
+                pulls.extend(wiring.links_of(agent).map(|l| difference(agent, l).unwrap_or(0.0)));
+            }
+            for part in pulls.chunks_mut(LANES) {
+                let mut differences = [0.0; LANES];
+                differences[..part.len()].copy_from_slice(part);
+                let inputs = Inputs::default().with(Variable::D, &differences);
+                part.copy_from_slice(coupling.run(&inputs, part.len()));
+            }
+        }
+        let first_link = wiring.links_of(agents.start).start;
+        for (agent, rate) in agents.clone().zip(rates) {
+            for link in wiring.links_of(agent) {
+                if let Some(difference) = difference(agent, link) {
+                    let pull =
+                        if coupling.is_some() { pulls[link - first_link] } else { difference };
+                    *rate += wiring.weights[link] * pull;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! The `[control]` table.
+
+use super::inputs::Inputs;
+use crate::scenario::section::{Field, Read, Section};
+use crate::scenario::{Control, Method};
+use crate::{AgentIndex, Tick, files, limits};
+use std::collections::HashSet;
+
+pub(super) fn read(
+    section: &mut Section<'_>,
+    agents: usize,
+    ticks: Tick,
+    inputs: &mut Inputs,
+    warnings: &mut Vec<String>,
+) -> Read<(Vec<AgentIndex>, Control)> {
+    let default = if section.has("file") { Method::File } else { Method::Optimal };
+    let method = section.or("method", default.name()).choice(&Method::NAMES)?;
+    let mut controlled = chosen_agents(&section.or("agents", "ends"), agents)?;
+    if method == Method::None {
+        controlled.clear();
+    }
+    if method != Method::Local && ticks * controlled.len() as u64 > limits::CONTROL_VALUES {
+        let problem = format!(
+            "{} controls over {ticks} ticks are more than the limit of {} values; shorten `time.horizon`, or set `control.method` to `none` or `local`",
+            controlled.len(),
+            limits::CONTROL_VALUES
+        );
+        return Err(section.error("agents", problem));
+    }
+    let regularisation = |field: Field<'_>| {
+        field.number_that("a number from 1e-24 to 1e12", |b| (1e-24..=1e12).contains(&b))
+    };
+    let mut control = Control {
+        method,
+        beta: regularisation(section.or("beta", 1e-15))?,
+        feedback_beta: regularisation(section.or("feedback_beta", 1e-5))?,
+        every: section.or("every", 10).whole(1..=limits::TICKS)?,
+        assume_perfect: section
+            .or("assume", "links")
+            .choice(&[("links", false), ("perfect", true)])?,
+        limit: section.get("limit").map(|field| field.positive()).transpose()?,
+        gain: section.or("gain", 1.0 / 3.0).positive()?,
+        given: Vec::new(),
+    };
+    if method == Method::File {
+        let missing = section
+            .error("method", "`file` needs `control.file`; name a CSV file of controls there");
+        let file = inputs.read(section, "file")?.ok_or(missing)?;
+        control.given = files::controls::parse(&file.name, &file.text, ticks, controlled.len())?;
+        if let Some(at) =
+            control.limit.and_then(|limit| control.given.iter().position(|u| u.abs() > limit))
+        {
+            let (value, tick) = (control.given[at], at / controlled.len());
+            return Err(section.error(
+                "limit",
+                format!("{} has {value} at tick {tick}; raise the limit or remove it", file.name),
+            ));
+        }
+    } else if section.has("file") {
+        warnings.push(format!(
+            "`control.file` is ignored, since `control.method` is `{}`",
+            method.name()
+        ));
+    }
+    Ok((controlled, control))
+}
+
+fn chosen_agents(field: &Field<'_>, agents: usize) -> Read<Vec<AgentIndex>> {
+    let wanted =
+        format!("\"ends\", a list such as [1, {agents}] or a range such as \"1..{agents}\"");
+    let one = |field: &Field<'_>| Ok(field.whole(1..=agents as u64)? as AgentIndex - 1);
+    let chosen: Vec<AgentIndex> = match field.value.as_str().map(str::trim) {
+        Some(text) if text.eq_ignore_ascii_case("ends") => vec![0, agents as AgentIndex - 1],
+        Some(text) => {
+            let number = |text: &str| {
+                text.trim().parse().ok().filter(|&n| (1..=agents).contains(&(n as usize)))
+            };
+            let range = text
+                .split_once("..")
+                .and_then(|(first, last)| Some(number(first)? - 1..number(last)?));
+            range.ok_or_else(|| field.must_be(&wanted))?.collect()
+        }
+        None if field.value.is_integer() => vec![one(field)?],
+        None => field.list(&wanted)?.map(|entry| one(&entry)).collect::<Read<_>>()?,
+    };
+    let mut seen = HashSet::new();
+    match chosen.iter().find(|&&agent| !seen.insert(agent)) {
+        Some(twice) => {
+            Err(field.error(format!("agent {} is named twice; name it once", twice + 1)))
+        }
+        None if chosen.is_empty() => {
+            Err(field.error("it names no agent; name one, or set `control.method` to `none`"))
+        }
+        None => Ok(chosen),
+    }
+}
