@@ -1,0 +1,115 @@
+//! Corrects a plan from measured states.
+//!
+//! The gains are one more backward pass along the plan, with a segment for each measurement and
+//! `feedback_beta` in place of `beta`. So a correction is the optimal answer to the deviation, for
+//! links of mean age, and costs only two small matrix products while the run waits.
+
+use crate::Stopped;
+use crate::effort::Effort;
+use crate::planner::Minimum;
+use crate::policy::{Gains, Objective, backward};
+use crate::problem::Problem;
+use crate::rollout::roll_out;
+use crate::slopes::Pattern;
+use opinet_linalg::Matrix;
+
+/// A direction of the state is ignored if a deviation of 1 along it calls for less effort than this.
+const NEGLIGIBLE_GAIN: f64 = 1e-5;
+
+/// The gains for every measurement. Checkpoints store this: only ever add fields.
+#[derive(Clone, PartialEq, prost::Message)]
+pub struct Feedback {
+    /// A measurement needs the opinions of this many ticks before it as well.
+    #[prost(uint64, tag = 1)]
+    pub depth: u64,
+    #[prost(double, tag = 2)]
+    dt: f64,
+    #[prost(double, optional, tag = 3)]
+    limit: Option<f64>,
+    #[prost(double, tag = 4)]
+    barrier: f64,
+    #[prost(message, repeated, tag = 5)]
+    measurements: Vec<Measurement>,
+}
+
+#[derive(Clone, PartialEq, prost::Message)]
+struct Measurement {
+    /// The state that the plan expects.
+    #[prost(double, repeated, tag = 1)]
+    expected: Vec<f64>,
+    /// The matrices of [`Gains`], column by column.
+    #[prost(double, repeated, tag = 2)]
+    functions: Vec<f64>,
+    #[prost(double, repeated, tag = 3)]
+    answers: Vec<f64>,
+}
+
+impl Feedback {
+    pub(crate) fn design(
+        problem: &Problem,
+        plan: &Minimum,
+        (every, beta): (usize, f64),
+        check: &dyn Fn() -> Result<(), Stopped>,
+    ) -> Result<Option<Self>, Stopped> {
+        let boundaries: Vec<usize> =
+            (0..problem.ticks).step_by(every).chain([problem.ticks]).collect();
+        let pattern = Pattern::new(problem);
+        let mut planned = plan.trajectory.controls.chunks(every.saturating_mul(problem.width()));
+        let replay = |_, _: &[f64], controls: &mut [f64]| {
+            controls.copy_from_slice(planned.next().unwrap_or_default());
+            check()
+        };
+        let Some(trajectory) =
+            roll_out(problem, &pattern, &boundaries, &problem.system.initial, replay)?
+        else {
+            return Ok(None);
+        };
+        // The plan's barrier makes corrections avoid the controls that are at their limit already.
+        let barrier = plan.objective.effort.barrier;
+        let effort = Effort { barrier, stiffness: barrier, ..Effort::plain(problem) };
+        let objective = Objective { beta, effort };
+        let policy = backward(
+            (problem, &pattern),
+            &boundaries,
+            &trajectory,
+            (objective, NEGLIGIBLE_GAIN),
+            check,
+        )?;
+        let measurements =
+            policy.segments.into_iter().zip(trajectory.states).map(|(gains, expected)| {
+                Measurement {
+                    expected,
+                    functions: gains.functions.into_values(),
+                    answers: gains.answers.into_values(),
+                }
+            });
+        let (depth, dt, limit) = (problem.depth as u64, effort.dt, effort.limit);
+        Ok(Some(Self { depth, dt, limit, barrier, measurements: measurements.collect() }))
+    }
+
+    /// Corrects the planned `controls` that follow measurement number `measurement`, given the
+    /// opinions of that tick and the `depth` before it, newest first. The bits are the same on
+    /// every CPU. Tells whether the gains fit.
+    pub fn correct(&self, measurement: usize, state: &[f64], controls: &mut [f64]) -> bool {
+        let Some(Measurement { expected, functions, answers }) = self.measurements.get(measurement)
+        else {
+            return false;
+        };
+        let rank = functions.len() / state.len();
+        let functions = Matrix::from_values(state.len(), rank, functions.clone());
+        let Some((functions, answers)) =
+            functions.zip(Matrix::from_values(controls.len(), rank, answers.clone()))
+        else {
+            return false;
+        };
+        let effort = Effort {
+            dt: self.dt,
+            limit: self.limit,
+            barrier: self.barrier,
+            stiffness: self.barrier,
+        };
+        Gains { functions, answers, offsets: Vec::new() }
+            .steer(&effort, 0.0, state, expected, controls);
+        true
+    }
+}

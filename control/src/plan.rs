@@ -1,0 +1,84 @@
+//! From a scenario to its controls.
+
+use crate::planner::Planner;
+use crate::problem::Problem;
+use crate::rollout::Simulation;
+use crate::{Feedback, Stopped, Watch};
+use opinet_model::random::{Purpose, Stream};
+use opinet_model::scenario::{Method, Scenario};
+
+/// The controls for a scenario, and how they were found. Checkpoints store this: only ever add
+/// fields.
+#[derive(Clone, PartialEq, prost::Message)]
+pub struct Plan {
+    /// For each tick, a value for each controlled agent. Empty where agents need no plan.
+    #[prost(double, repeated, tag = 1)]
+    pub controls: Vec<f64>,
+    /// Gauss–Newton iterations taken; 0 if the method needs no planner.
+    #[prost(uint32, tag = 2)]
+    pub iterations: u32,
+    /// Whether they ended at a minimum.
+    #[prost(bool, tag = 3)]
+    pub converged: bool,
+    /// What the user should know about the plan.
+    #[prost(string, repeated, tag = 4)]
+    pub warnings: Vec<String>,
+    /// How to correct the controls, if the method is feedback.
+    #[prost(message, optional, tag = 5)]
+    pub feedback: Option<Feedback>,
+}
+
+/// The controls that the scenario's method calls for.
+pub fn plan(scenario: &Scenario, watch: Watch<'_>) -> Result<Plan, Stopped> {
+    if !scenario.control.method.is_planned() {
+        return Ok(Plan { controls: scenario.control.given.clone(), ..Plan::default() });
+    }
+    let problem = Problem::of(scenario);
+    let planner = Planner::new(&problem, watch);
+    let minimum = planner.solve(scenario.control.beta)?;
+    let mut plan = Plan { iterations: planner.iterations(), ..Plan::default() };
+    let Some(minimum) = minimum else {
+        plan.controls = vec![0.0; problem.ticks * problem.width()];
+        plan.warnings.push("the planner did not converge: opinions diverged under every control that it tried, so the controls are zero".into());
+        return Ok(plan);
+    };
+    plan.converged = minimum.converged;
+    if !plan.converged {
+        plan.warnings.push(format!(
+            "the planner did not converge in {} iterations; its best controls are used, and may not be optimal",
+            plan.iterations
+        ));
+    }
+    if scenario.control.method == Method::Feedback {
+        let settings = (scenario.control.every as usize, scenario.control.feedback_beta);
+        plan.feedback = Feedback::design(&problem, &minimum, settings, &|| planner.check())?;
+    }
+    let planned = largest(minimum.trajectory.errors.iter().copied());
+    plan.controls = minimum.trajectory.controls;
+    if scenario.control.method != Method::Feedback && planner.is_unstable() {
+        let disturbed = error_after_rounding(&problem, &plan.controls);
+        if disturbed > scenario.tolerance.max(10.0 * planned) {
+            plan.warnings.push(format!(
+                "this open-loop plan is fragile: a change to the initial opinions at the level of rounding turns its error of {planned:.1e} into {disturbed:.1e}; set `control.method` to `feedback`"
+            ));
+        }
+    }
+    Ok(plan)
+}
+
+fn largest(errors: impl Iterator<Item = f64>) -> f64 {
+    errors.fold(0.0, |largest, error| error.abs().max(largest))
+}
+
+/// The final error when each initial opinion is off by a few units in its last place.
+fn error_after_rounding(problem: &Problem, controls: &[f64]) -> f64 {
+    let (system, noise) = (&problem.system, Stream::new(0, Purpose::Initial));
+    let disturb =
+        |(y, agent): (&f64, u64)| y * (1.0 + 4.0 * f64::EPSILON * (0.5 + noise.uniform(agent)));
+    let start: Vec<f64> = system.initial.iter().zip(0..).map(disturb).collect();
+    let mut simulation = Simulation::new(problem, &start);
+    if !controls.chunks(problem.width()).all(|controls| simulation.step(controls, None)) {
+        return f64::INFINITY;
+    }
+    largest(simulation.state().iter().map(|y| y - system.rule.target))
+}

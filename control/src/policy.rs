@@ -1,0 +1,129 @@
+//! The backward pass: the best change to a trajectory, as feedback on each segment's first state.
+//!
+//! The cost to go from a state is kept as a sum of squares, `|Sᵀ·δx + s|²`, never as a matrix
+//! `S·Sᵀ`, which at `beta = 1e-15` would lose the answer to rounding. Diffusion forgets all but a
+//! few smooth modes, so `S` is compressed on the way back, and most of the horizon needs only a
+//! handful of columns however many agents there are.
+
+use crate::Stopped;
+use crate::adjoint::Sweep;
+use crate::effort::Effort;
+use crate::problem::Problem;
+use crate::rollout::Trajectory;
+use crate::slopes::Pattern;
+use opinet_linalg::{Matrix, dot};
+
+/// The functions are compressed whenever the ticks to go have grown by this factor.
+const COMPRESSION_SPACING: f64 = 1.2;
+
+/// How one segment's controls answer its first state.
+///
+/// In the scaled controls of [`Effort::square`], the best are `−answers·(functionsᵀ·δx + offsets)`.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Gains {
+    pub functions: Matrix,
+    pub answers: Matrix,
+    pub offsets: Vec<f64>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Policy {
+    pub segments: Vec<Gains>,
+    /// How much a full step would lower the objective if the system were linear.
+    pub promise: f64,
+}
+
+/// What is minimised: `|errors|²/beta` plus the price of the controls.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Objective {
+    pub beta: f64,
+    pub effort: Effort,
+}
+
+impl Objective {
+    pub fn of(&self, trajectory: &Trajectory) -> f64 {
+        dot(&trajectory.errors, &trajectory.errors) / self.beta
+            + self.effort.price(&trajectory.controls)
+    }
+}
+
+/// The policy that improves `trajectory`, whose segments end at `boundaries`. It ignores the
+/// directions of the state along which the root of the cost has a slope below `tolerance`.
+pub(crate) fn backward(
+    (problem, pattern): (&Problem, &Pattern),
+    boundaries: &[usize],
+    trajectory: &Trajectory,
+    (objective, tolerance): (Objective, f64),
+    check: &dyn Fn() -> Result<(), Stopped>,
+) -> Result<Policy, Stopped> {
+    let (dimension, width) = (problem.dimension(), problem.width());
+    let weight = objective.beta.sqrt().recip();
+    let mut functions = Matrix::zeros(dimension, dimension);
+    (0..dimension).for_each(|entry| functions.column_mut(entry)[entry] = weight);
+    let mut offsets: Vec<f64> = trajectory.errors.iter().map(|error| weight * error).collect();
+    let (mut segments, mut promise, mut compressed_at) = (Vec::new(), 0.0, 0);
+    for ends in boundaries.windows(2).rev() {
+        check()?;
+        let controls = &trajectory.controls[ends[0] * width..ends[1] * width];
+        let (count, rank) = (controls.len(), functions.columns());
+        let (scales, scaled): (Vec<f64>, Vec<f64>) =
+            controls.iter().map(|&u| objective.effort.square(u)).unzip();
+
+        // With G the effect of the scaled controls, the Q of [Gᵀ; I] eliminates them stably.
+        let mut stacked = Matrix::zeros(count + rank, rank);
+        let sweep =
+            Sweep { problem, pattern, samples: &trajectory.samples, ticks: ends[0]..ends[1] };
+        sweep.run(&mut functions, &mut stacked);
+        for column in 0..rank {
+            let values = stacked.column_mut(column);
+            values.iter_mut().zip(&scales).for_each(|(value, scale)| *value /= scale);
+            values[count + column] = 1.0;
+        }
+        let basis = stacked.orthonormalised();
+        let (answers, shrink) = (basis.some_rows(0, count), basis.some_rows(count, rank));
+        promise += dot(&offsets, &offsets) + dot(&scaled, &scaled);
+        offsets = shrink
+            .project(&offsets)
+            .iter()
+            .zip(answers.project(&scaled))
+            .map(|(s, spent)| s - spent)
+            .collect();
+        promise -= dot(&offsets, &offsets);
+        let gains = Gains { functions: functions.times(&shrink), answers, offsets };
+
+        let to_go = problem.ticks - ends[0];
+        (functions, offsets) = if to_go as f64 >= COMPRESSION_SPACING * compressed_at as f64 {
+            compressed_at = to_go;
+            gains.functions.compressed(&gains.offsets, tolerance)
+        } else {
+            (gains.functions.clone(), gains.offsets.clone())
+        };
+        segments.push(gains);
+    }
+    segments.reverse();
+    Ok(Policy { segments, promise })
+}
+
+impl Gains {
+    /// Turns `controls` into those of a step of length `step`, where the segment starts at `state`
+    /// in place of `nominal`. With `step` 0 they only answer that deviation.
+    pub fn steer(
+        &self,
+        effort: &Effort,
+        step: f64,
+        state: &[f64],
+        nominal: &[f64],
+        controls: &mut [f64],
+    ) {
+        let deviation: Vec<f64> =
+            state.iter().zip(nominal).map(|(y, nominal)| y - nominal).collect();
+        let mut weights = self.functions.project(&deviation);
+        weights.iter_mut().zip(&self.offsets).for_each(|(weight, offset)| *weight += step * offset);
+        let mut changes = vec![0.0; controls.len()];
+        self.answers.subtract_combination(&weights, &mut changes);
+        for (u, change) in controls.iter_mut().zip(changes) {
+            let (scale, scaled) = effort.square(*u);
+            *u = effort.moved(*u, (change - step * scaled) / scale);
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The eigenvalues of a network's Laplacian, as far as stability depends on them.
+
+use opinet_linalg::{Matrix, dot};
+use opinet_model::formula::Variable;
+use opinet_model::random::{Purpose, Stream};
+use opinet_model::system::System;
+use std::f64::consts::FRAC_PI_2;
+
+/// Up to this many agents, all eigenvalues are computed.
+const DENSE_AGENTS: usize = 500;
+/// On a long chain, the hardest case, this many steps find λmax to about five digits.
+const LANCZOS_STEPS: usize = 300;
+
+/// The eigenvalues that decide stability, for the coupling linearised at agreement.
+#[derive(Debug)]
+pub(crate) struct Spectrum {
+    /// As `(real, imaginary)`, without those that are zero.
+    eigenvalues: Vec<(f64, f64)>,
+    /// False for a large directed network, where only Gershgorin's bound is known.
+    pub exact: bool,
+}
+
+/// The slope of the coupling at agreement; 0 where that has no meaning for stability.
+pub(crate) fn coupling_slope(system: &System) -> f64 {
+    let slope = system.rule.coupling.derivative(Variable::D).at(&[]);
+    if slope.is_finite() { slope } else { 0.0 }
+}
+
+/// Gershgorin's bound on the size of any eigenvalue, which costs next to nothing.
+pub(crate) fn bound(system: &System) -> f64 {
+    let strongest =
+        (0..system.agents()).map(|agent| system.wiring.strength(agent)).fold(0.0, f64::max);
+    2.0 * coupling_slope(system).max(0.0) * strongest
+}
+
+impl Spectrum {
+    pub fn of(system: &System) -> Self {
+        let (slope, bound) = (coupling_slope(system).max(0.0), bound(system));
+        let matrix = match system.agents() {
+            0..=DENSE_AGENTS => Some(laplacian(system)),
+            _ => is_symmetric(system).then(|| lanczos(system)),
+        };
+        let Some(found) = matrix.and_then(|matrix| matrix.eigenvalues()) else {
+            return Self { eigenvalues: vec![(bound, 0.0)], exact: false };
+        };
+        let scaled = found.into_iter().map(|(re, im)| (slope * re, slope * im));
+        Self { eigenvalues: scaled.filter(|&(re, _)| re > 1e-9 * bound).collect(), exact: true }
+    }
+
+    /// The largest size of an eigenvalue.
+    pub fn lambda_max(&self) -> f64 {
+        self.eigenvalues.iter().map(|(re, im)| re.hypot(*im)).fold(0.0, f64::max)
+    }
+
+    /// The largest `dt` with `|1 − dt·λ| ≤ 1` for every eigenvalue: `2/λmax` if they are real.
+    pub fn largest_dt(&self) -> f64 {
+        self.least(|re, im| 2.0 * re / (re * re + im * im))
+    }
+
+    /// The delay of own and heard opinions that the continuous system can bear: `π/(2·λmax)` if the
+    /// eigenvalues are real.
+    pub fn delay_margin(&self) -> f64 {
+        self.least(|re, im| (FRAC_PI_2 - im.atan2(re).abs()) / re.hypot(im))
+    }
+
+    fn least(&self, of: impl Fn(f64, f64) -> f64) -> f64 {
+        self.eigenvalues.iter().map(|&(re, im)| of(re, im)).fold(f64::INFINITY, f64::min)
+    }
+}
+
+fn laplacian(system: &System) -> Matrix {
+    let mut matrix = Matrix::zeros(system.agents(), system.agents());
+    for (link, listener, source) in system.wiring.links() {
+        matrix.column_mut(listener)[listener] += system.wiring.weights[link];
+        if source < system.agents() {
+            matrix.column_mut(source)[listener] -= system.wiring.weights[link];
+        }
+    }
+    matrix
+}
+
+fn is_symmetric(system: &System) -> bool {
+    let wiring = &system.wiring;
+    let sorted = |flip: bool| {
+        let ends = |listener: usize, source: usize| {
+            if flip { (source as u32, listener as u32) } else { (listener as u32, source as u32) }
+        };
+        let mut links: Vec<_> = wiring
+            .channels()
+            .map(|(link, a, b)| (ends(a, b), wiring.weights[link].to_bits()))
+            .collect();
+        links.sort_unstable();
+        links
+    };
+    sorted(false) == sorted(true)
+}
+
+/// A small tridiagonal matrix whose extreme eigenvalues approach those of the Laplacian.
+fn lanczos(system: &System) -> Matrix {
+    let (wiring, agents) = (&system.wiring, system.agents());
+    let start = Stream::new(0, Purpose::Network);
+    let mut next: Vec<f64> = (0..agents as u64).map(|agent| start.uniform(agent) - 0.5).collect();
+    let (mut current, mut matrix) =
+        (vec![0.0; agents], Matrix::zeros(LANCZOS_STEPS, LANCZOS_STEPS));
+    for step in 0..LANCZOS_STEPS {
+        let norm = dot(&next, &next).sqrt();
+        if step > 0 {
+            if norm <= 1e-12 * matrix.column(0)[0] {
+                break;
+            }
+            (matrix.column_mut(step)[step - 1], matrix.column_mut(step - 1)[step]) = (norm, norm);
+        }
+        next.iter_mut().for_each(|value| *value /= norm);
+        std::mem::swap(&mut current, &mut next);
+        for (agent, value) in next.iter_mut().enumerate() {
+            let heard = |link: usize| current.get(wiring.sources[link] as usize).unwrap_or(&0.0);
+            let pull: f64 = wiring
+                .links_of(agent)
+                .map(|link| wiring.weights[link] * (current[agent] - heard(link)))
+                .sum();
+            *value = pull - norm * *value;
+        }
+        let diagonal = dot(&next, &current);
+        next.iter_mut().zip(&current).for_each(|(value, current)| *value -= diagonal * current);
+        matrix.column_mut(step)[step] = diagonal;
+    }
+    matrix
+}

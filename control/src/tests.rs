@@ -1,0 +1,66 @@
+use crate::Stopped;
+use crate::adjoint::Sweep;
+use crate::problem::Problem;
+use crate::rollout::roll_out;
+use crate::slopes::Pattern;
+use opinet_linalg::{Matrix, dot};
+use opinet_model::scenario::{Scenario, Source};
+use std::path::Path;
+
+fn scenario(text: &str) -> Scenario {
+    Source::parse("test", text, Path::new("")).unwrap().resolve().unwrap()
+}
+
+/// Compares the adjoint's gradient of `|errors|²/2` with central differences, for every control.
+fn assert_gradient(text: &str) {
+    let problem = Problem::of(&scenario(&format!("time = {{ horizon = 12, dt = 0.5 }}\n{text}")));
+    let pattern = Pattern::new(&problem);
+    let run = |controls: &[f64]| {
+        let steer = |_, _: &[f64], out: &mut [f64]| {
+            out.copy_from_slice(controls);
+            Ok::<_, Stopped>(())
+        };
+        roll_out(&problem, &pattern, &[0, problem.ticks], &problem.system.initial, steer)
+            .unwrap()
+            .unwrap()
+    };
+    let controls: Vec<f64> =
+        (0..problem.ticks * problem.width()).map(|at| 0.1 * (at as f64).sin()).collect();
+    let trajectory = run(&controls);
+    let mut function =
+        Matrix::from_values(problem.dimension(), 1, trajectory.errors.clone()).unwrap();
+    let mut gradient = Matrix::zeros(controls.len(), 1);
+    Sweep {
+        problem: &problem,
+        pattern: &pattern,
+        samples: &trajectory.samples,
+        ticks: 0..problem.ticks,
+    }
+    .run(&mut function, &mut gradient);
+    for (at, slope) in gradient.column(0).iter().enumerate() {
+        let value = |change: f64| {
+            let mut moved = controls.clone();
+            moved[at] += change;
+            let errors = run(&moved).errors;
+            dot(&errors, &errors) / 2.0
+        };
+        let measured = (value(1e-5) - value(-1e-5)) / 2e-5;
+        assert!(
+            (slope - measured).abs() < 1e-8 && measured != 0.0,
+            "{text}: control {at}: {slope} against {measured}"
+        );
+    }
+}
+
+#[test]
+fn the_gradient_agrees_with_finite_differences() {
+    assert_gradient("network.agents = 6");
+    assert_gradient("network.agents = 21\nopinion.reaction = 'y*exp(-y^2)*x'");
+}
+
+#[test]
+fn a_watcher_can_stop_the_planner() {
+    let stop_at_two =
+        |planning: crate::Planning| if planning.iteration < 2 { Ok(()) } else { Err(Stopped) };
+    assert_eq!(crate::plan(&scenario(""), &stop_at_two), Err(Stopped));
+}

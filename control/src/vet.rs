@@ -1,0 +1,68 @@
+//! The checks on a scenario that need linear algebra or knowledge of the planner.
+
+use crate::problem::Problem;
+use crate::spectrum::{self, Spectrum};
+use opinet_model::InputError;
+use opinet_model::scenario::Scenario;
+
+/// The planner factorises square matrices as large as the state, opinions in flight included.
+const PLANNED_STATE: usize = 5_000;
+/// It keeps a few columns for every control.
+const PLANNED_CONTROLS: usize = 20_000_000;
+
+/// Refuses a scenario that cannot run, and adds warnings to one that can.
+pub fn vet(scenario: &mut Scenario) -> Result<(), InputError> {
+    check_step(scenario)?;
+    if scenario.control.method.is_planned() {
+        check_planning(scenario)?;
+    }
+    Ok(())
+}
+
+fn check_step(scenario: &Scenario) -> Result<(), InputError> {
+    let dt = scenario.system.rule.dt;
+    if dt * spectrum::bound(&scenario.system) <= 2.0 {
+        return Ok(());
+    }
+    let spectrum = Spectrum::of(&scenario.system);
+    let largest = spectrum.largest_dt();
+    // The margin is for rounding in λmax, so that a dt exactly on the bound is allowed.
+    if dt <= largest * (1.0 + 1e-12) {
+        return Ok(());
+    }
+    let digits = 10f64.powi(4 - largest.log10().floor() as i32);
+    let (is, lambda) = (if spectrum.exact { "is" } else { "may be" }, spectrum.lambda_max());
+    let problem = format!(
+        "{dt} {is} unstable on this network (λmax = {lambda:.6}); the largest safe dt is {}",
+        (largest * (1.0 + 1e-12) * digits).floor() / digits
+    );
+    Err(InputError::new("time.dt", problem))
+}
+
+fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
+    let refuse = |problem: String| Err(InputError::new("control.method", problem));
+    let otherwise = "set `control.method` to `local` or `none`";
+    if scenario.agents() > PLANNED_STATE {
+        return refuse(format!(
+            "the planner handles up to {PLANNED_STATE} agents, not {}; {otherwise}",
+            scenario.agents()
+        ));
+    }
+    let problem = Problem::of(scenario);
+    if problem.dimension() > PLANNED_STATE {
+        return refuse(format!(
+            "{} agents with values up to {} ticks old make a state of {} opinions, and the planner handles up to {PLANNED_STATE}; set `control.assume` to `perfect`, or {otherwise}",
+            problem.agents(),
+            problem.depth,
+            problem.dimension()
+        ));
+    }
+    if problem.ticks * problem.width() > PLANNED_CONTROLS {
+        return refuse(format!(
+            "{} controls over {} ticks are more than the {PLANNED_CONTROLS} values that the planner handles; shorten `time.horizon`, or {otherwise}",
+            problem.width(),
+            problem.ticks
+        ));
+    }
+    Ok(())
+}
