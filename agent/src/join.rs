@@ -1,0 +1,202 @@
+//! Finds the coordinator, and finds it again when the connection breaks.
+
+use crate::session::Session;
+use crate::{Error, Options, peers};
+use opinet_proto::transport::{Fault, LARGEST_MESSAGE, opening_with, root_cause};
+use opinet_proto::v1::coordinator_client::CoordinatorClient;
+use opinet_proto::v1::{AgentMessage, Hello, agent_message};
+use opinet_proto::{IMPLEMENTATION, PROTOCOL};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::time::{Duration, Instant};
+use tokio::net::TcpListener;
+use tonic::transport::Channel;
+use tonic::{Code, Status};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+
+/// Why a call to the coordinator ended before the run did.
+pub(crate) enum Setback {
+    /// Calling again may help.
+    Passing(String),
+    Final(Error),
+}
+
+impl From<Fault> for Setback {
+    fn from(fault: Fault) -> Self {
+        let cause = root_cause(&*fault);
+        let refused = |reason: &str| Setback::Final(Error::Refused(reason.to_owned()));
+        let refusals = [
+            Code::Unauthenticated,
+            Code::FailedPrecondition,
+            Code::AlreadyExists,
+            Code::InvalidArgument,
+        ];
+        match fault.downcast_ref::<Status>() {
+            Some(status) if refusals.contains(&status.code()) => {
+                refused(&format!("the coordinator refused this agent: {cause}"))
+            }
+            Some(status) if status.code() == Code::Unimplemented => refused(
+                "that server is not a coordinator that speaks opinet.v1; check the address and the release",
+            ),
+            // The TLS and HTTP/2 layers offer nothing but their words to tell these apart.
+            _ if cause.contains("certificate") => refused(
+                "the token is wrong, so the coordinator's certificate is not trusted; give every process the same OPINET_TOKEN",
+            ),
+            _ if cause.contains("corrupt message") => refused(
+                "the coordinator does not use TLS; give both the same token, and --plaintext to both or neither",
+            ),
+            _ if cause.contains("invalid size") => refused(
+                "the coordinator uses TLS; set OPINET_TOKEN to its token, and drop --plaintext",
+            ),
+            _ => Setback::Passing(cause),
+        }
+    }
+}
+
+pub(crate) async fn take_part(options: &Options) -> Result<(), Error> {
+    let mut hello = Hello {
+        protocol: PROTOCOL,
+        implementation: IMPLEMENTATION.to_owned(),
+        pid: std::process::id(),
+        instance: opinet_proto::random_token().map_err(|error| Error::Failed(error.to_string()))?,
+        place: options.child_at,
+        ..Hello::default()
+    };
+    let (mut since, mut pause) = (Instant::now(), FIRST_PAUSE);
+    loop {
+        let cause = match call(options, &mut hello).await {
+            Ok((mut session, _server)) => {
+                let ended = session.serve(&mut hello.run).await;
+                (since, pause) = (Instant::now(), FIRST_PAUSE);
+                match ended {
+                    Ok(()) => return Ok(()),
+                    Err(setback) => setback,
+                }
+            }
+            Err(setback) => setback,
+        };
+        let cause = match cause {
+            Setback::Final(error) => return Err(error),
+            Setback::Passing(cause) => cause,
+        };
+        if options.child_at.is_some() || since.elapsed() >= options.wait {
+            let (join, seconds) = (&options.join, options.wait.as_secs_f64());
+            return Err(Error::Failed(format!(
+                "no coordinator at {join} after {seconds} s ({cause}); check the address, or raise --wait"
+            )));
+        }
+        if pause == FIRST_PAUSE {
+            tracing::info!("waiting for the coordinator at {} ({cause})", options.join);
+        }
+        tokio::time::sleep(pause).await;
+        pause = (2 * pause).min(LONGEST_PAUSE);
+    }
+}
+
+/// Joins, with a new server for neighbours: our address may have changed since the last call.
+async fn call<'a>(
+    options: &'a Options,
+    hello: &mut Hello,
+) -> Result<(Session<'a>, peers::Server), Setback> {
+    let (channel, coordinator) = reach(options).await?;
+    let own = own_address(coordinator).map_err(Fault::from)?;
+    let listen = options.listen.unwrap_or_else(|| SocketAddr::new(interface(options, own), 0));
+    if !listen.ip().is_loopback() && !options.transport.security.has_token() {
+        return Err(needs_token(listen));
+    }
+    let unusable = |error| {
+        Setback::Final(Error::Refused(format!(
+            "cannot listen on {listen}: {error}; choose another with --bind"
+        )))
+    };
+    let listener = TcpListener::bind(listen).await.map_err(unusable)?;
+    let port = listener.local_addr().map_err(unusable)?.port();
+    hello.address = match &options.advertise {
+        Some(host) => with_port(host, port),
+        None => SocketAddr::new(if listen.ip().is_unspecified() { own } else { listen.ip() }, port)
+            .to_string(),
+    };
+    let (server, callers) = peers::Server::start(listener, &options.transport);
+
+    let (sender, stream) = opening_with(AgentMessage {
+        epoch: 0,
+        kind: Some(agent_message::Kind::Hello(hello.clone())),
+    });
+    let mut client = CoordinatorClient::new(channel).max_decoding_message_size(LARGEST_MESSAGE);
+    let orders =
+        client.join(options.transport.security.request(stream)).await.map_err(Fault::from)?;
+    if options.child_at.is_none() {
+        tracing::info!("joined {} as {}", options.join, hello.address);
+    }
+    Ok((Session::new(&options.transport, sender, orders.into_inner(), callers), server))
+}
+
+fn needs_token(address: SocketAddr) -> Setback {
+    let problem = format!(
+        "{address} is beyond loopback, which needs the cluster's token; set OPINET_TOKEN or --token-file"
+    );
+    Setback::Final(Error::Refused(problem))
+}
+
+/// Connects to the first address of the coordinator's name that answers.
+async fn reach(options: &Options) -> Result<(Channel, SocketAddr), Setback> {
+    let mut last = Setback::Passing("its name has no address".to_owned());
+    for address in tokio::net::lookup_host(&options.join).await.map_err(Fault::from)? {
+        if !address.ip().is_loopback() && !options.transport.security.has_token() {
+            return Err(needs_token(address));
+        }
+        match options.transport.dial(&address.to_string()).await.map_err(Setback::from) {
+            Ok(channel) => return Ok((channel, address)),
+            Err(Setback::Final(error)) => return Err(Setback::Final(error)),
+            Err(passing) => last = passing,
+        }
+    }
+    Err(last)
+}
+
+fn everywhere(like: IpAddr) -> IpAddr {
+    if like.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() }
+}
+
+/// The address from which this host reaches `coordinator`. Connecting UDP sends nothing.
+fn own_address(coordinator: SocketAddr) -> std::io::Result<IpAddr> {
+    let socket = UdpSocket::bind((everywhere(coordinator.ip()), 0))?;
+    socket.connect(coordinator)?;
+    Ok(socket.local_addr()?.ip())
+}
+
+/// Where to listen. A host's own name often resolves to loopback on that host alone, so an agent
+/// that joins by such a name must still be reachable from other hosts.
+fn interface(options: &Options, own: IpAddr) -> IpAddr {
+    let by_host_name =
+        options.join.parse::<SocketAddr>().is_err() && !options.join.starts_with("localhost:");
+    let beyond = options.advertise.is_some() || own.is_loopback() && by_host_name;
+    if beyond && options.transport.security.has_token() { everywhere(own) } else { own }
+}
+
+fn with_port(host: &str, port: u16) -> String {
+    match host.trim_matches(['[', ']']).parse::<IpAddr>() {
+        Ok(address) => SocketAddr::new(address, port).to_string(),
+        Err(_) if host.contains(':') => host.to_owned(),
+        Err(_) => format!("{host}:{port}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::with_port;
+
+    #[test]
+    fn an_advertised_host_gets_our_port_unless_it_has_one() {
+        for (host, address) in [
+            ("a", "a:9"),
+            ("a:1", "a:1"),
+            ("::1", "[::1]:9"),
+            ("[::1]", "[::1]:9"),
+            ("[::1]:1", "[::1]:1"),
+        ] {
+            assert_eq!(with_port(host, 9), address);
+        }
+    }
+}

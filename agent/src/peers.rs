@@ -1,0 +1,116 @@
+//! The streams between neighbouring processes: calling, and being called.
+
+use opinet_proto::transport::{
+    Fault, LARGEST_MESSAGE, Responder, Responses, Transport, opening_with,
+};
+use opinet_proto::v1::agent_client::AgentClient;
+use opinet_proto::v1::agent_server::{self, Agent, AgentServer};
+use opinet_proto::v1::{PeerHello, PeerMessage, peer_message};
+use tokio::net::TcpListener;
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tonic::service::Routes;
+use tonic::{Request, Response, Status, Streaming};
+
+/// Calls that may queue while the session is busy.
+const QUEUED_CALLS: usize = 64;
+
+/// One open exchange.
+pub(crate) struct Link {
+    pub outgoing: Outgoing,
+    pub incoming: Streaming<PeerMessage>,
+}
+
+/// The sending half of an exchange.
+pub(crate) enum Outgoing {
+    Caller(mpsc::UnboundedSender<PeerMessage>),
+    Called(Responder<PeerMessage>),
+}
+
+impl Outgoing {
+    /// A failure shows on the receiving half, and is handled there.
+    pub fn send(&self, message: PeerMessage) {
+        match self {
+            Outgoing::Caller(sender) => sender.send(message).ok(),
+            Outgoing::Called(sender) => sender.send(Ok(message)).ok(),
+        };
+    }
+
+    pub fn refuse(self, reason: &str) {
+        if let Outgoing::Called(sender) = self {
+            sender.send(Err(Status::failed_precondition(reason))).ok();
+        }
+    }
+}
+
+/// A neighbour that has called us.
+pub(crate) struct Caller {
+    pub hello: PeerHello,
+    pub link: Link,
+}
+
+/// Calls the neighbour at `address`.
+pub(crate) async fn call(
+    transport: &Transport,
+    address: &str,
+    hello: PeerHello,
+) -> Result<Link, Fault> {
+    let mut client =
+        AgentClient::new(transport.dial(address).await?).max_decoding_message_size(LARGEST_MESSAGE);
+    let (sender, stream) =
+        opening_with(PeerMessage { kind: Some(peer_message::Kind::Hello(hello)) });
+    let incoming = client.exchange(transport.security.request(stream)).await?.into_inner();
+    Ok(Link { outgoing: Outgoing::Caller(sender), incoming })
+}
+
+/// Takes neighbours' calls until it is dropped.
+pub(crate) struct Server {
+    _task: JoinSet<()>,
+}
+
+impl Server {
+    pub fn start(listener: TcpListener, transport: &Transport) -> (Self, mpsc::Receiver<Caller>) {
+        let (callers, receiver) = mpsc::channel(QUEUED_CALLS);
+        let service = AgentServer::new(Door { transport: transport.clone(), callers })
+            .max_decoding_message_size(LARGEST_MESSAGE);
+        let (transport, mut task) = (transport.clone(), JoinSet::new());
+        task.spawn(async move {
+            if let Err(fault) =
+                transport.serve(listener, agent_server::SERVICE_NAME, Routes::new(service)).await
+            {
+                tracing::error!("cannot take neighbours' calls: {fault}");
+            }
+        });
+        (Self { _task: task }, receiver)
+    }
+}
+
+struct Door {
+    transport: Transport,
+    callers: mpsc::Sender<Caller>,
+}
+
+#[tonic::async_trait]
+impl Agent for Door {
+    type ExchangeStream = Responses<PeerMessage>;
+
+    async fn exchange(
+        &self,
+        request: Request<Streaming<PeerMessage>>,
+    ) -> Result<Response<Self::ExchangeStream>, Status> {
+        self.transport.security.admit(&request)?;
+        let mut incoming = request.into_inner();
+        let Some(peer_message::Kind::Hello(hello)) =
+            self.transport.greeting(&mut incoming).await?.kind
+        else {
+            return Err(Status::invalid_argument("the first message must be a PeerHello"));
+        };
+        let (sender, receiver) = mpsc::unbounded_channel();
+        let caller = Caller { hello, link: Link { outgoing: Outgoing::Called(sender), incoming } };
+        self.callers
+            .send(caller)
+            .await
+            .map_err(|_| Status::unavailable("this agent has left the run"))?;
+        Ok(Response::new(receiver.into()))
+    }
+}

@@ -1,0 +1,135 @@
+//! Starts and ends the agent processes of a run on this host.
+
+use crate::Failure;
+use opinet_model::InputError;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::Duration;
+
+/// Processes started in one go, between which signals are noticed.
+const BURST: usize = 64;
+/// Descriptors for standard streams, the runtime, the run folder and a live page.
+const SPARE_DESCRIPTORS: u64 = 32;
+
+/// Makes room for a connection from each process, or says how much is lacking.
+pub(super) fn reserve_descriptors(processes: usize) -> Result<(), InputError> {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let (needed, limit) = (processes as u64 + SPARE_DESCRIPTORS, getrlimit(Resource::Nofile));
+        // Agents inherit the limit, and one with many neighbours needs about as many.
+        let wanted = limit
+            .maximum
+            .unwrap_or(u64::MAX)
+            .min(2 * needed)
+            .max(limit.current.unwrap_or(u64::MAX));
+        setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit }).ok();
+        if let Some(allowed) =
+            getrlimit(Resource::Nofile).current.filter(|&allowed| allowed < needed)
+        {
+            let problem = format!(
+                "{processes} agent processes need {needed} file descriptors, but the limit is {allowed}; raise it with `ulimit -n {needed}`, or use fewer --processes or --local"
+            );
+            return Err(InputError::new("open files", problem));
+        }
+    }
+    Ok(())
+}
+
+/// The children of one run. Dropping it kills and reaps them all.
+pub(super) struct Launcher {
+    program: PathBuf,
+    coordinator: SocketAddr,
+    token: String,
+    timeout: Duration,
+    children: Vec<Option<Child>>,
+}
+
+impl Launcher {
+    pub fn new(
+        program: PathBuf,
+        coordinator: SocketAddr,
+        token: String,
+        timeout: Duration,
+        places: usize,
+    ) -> Self {
+        Self { program, coordinator, token, timeout, children: (0..places).map(|_| None).collect() }
+    }
+
+    /// Starts processes for some of the places that have none, and tells whether it started any.
+    ///
+    /// Call it from a thread that lasts as long as the run: a child is killed when the thread that
+    /// started it ends.
+    pub fn fill(&mut self) -> Result<bool, Failure> {
+        let vacant: Vec<usize> = (0..self.children.len())
+            .filter(|&place| self.children[place].is_none())
+            .take(BURST)
+            .collect();
+        for &place in &vacant {
+            let child = self.command(place).spawn().map_err(|error| {
+                Failure::Broken(format!(
+                    "cannot start an agent process: {error}; use fewer --processes, or --local"
+                ))
+            })?;
+            self.children[place] = Some(child);
+        }
+        Ok(!vacant.is_empty())
+    }
+
+    fn command(&self, place: usize) -> Command {
+        let mut command = Command::new(&self.program);
+        command.args([
+            "agent",
+            "--plaintext",
+            "--join",
+            &self.coordinator.to_string(),
+            "--child-at",
+            &place.to_string(),
+        ]);
+        for (name, _) in
+            std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"OPINET_"))
+        {
+            command.env_remove(name);
+        }
+        let threads = (rayon::current_num_threads() / self.children.len()).max(1);
+        command
+            .env("OPINET_TOKEN", &self.token)
+            .env("OPINET_TIMEOUT", self.timeout.as_secs_f64().to_string());
+        command
+            .env("RAYON_NUM_THREADS", threads.to_string())
+            .stdin(Stdio::null())
+            .stdout(Stdio::null());
+        // In a group of its own, it does not take a Ctrl-C that is meant for us as its death.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        command
+    }
+
+    pub fn pid(&self, place: usize) -> Option<u32> {
+        self.children[place].as_ref().map(Child::id)
+    }
+
+    /// How the process of `place` ended, if it has.
+    pub fn exited(&mut self, place: usize) -> Option<ExitStatus> {
+        self.children[place].as_mut()?.try_wait().ok().flatten()
+    }
+
+    /// Kills the process of `place`, whose loss is then noticed like any other.
+    pub fn kill(&mut self, place: usize) -> bool {
+        self.children[place].as_mut().is_some_and(|child| child.kill().is_ok())
+    }
+
+    /// Kills and reaps the process of `place`, so that another can be started there.
+    pub fn remove(&mut self, place: usize) {
+        self.kill(place);
+        self.children[place].take().map(|mut child| child.wait());
+    }
+}
+
+impl Drop for Launcher {
+    fn drop(&mut self) {
+        (0..self.children.len()).for_each(|place| _ = self.kill(place));
+        (0..self.children.len()).for_each(|place| self.remove(place));
+    }
+}

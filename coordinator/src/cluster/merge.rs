@@ -1,0 +1,253 @@
+//! Cuts orders up for the processes, and puts their reports back together.
+
+use crate::network::{Absence, Collected};
+use opinet_model::Tick;
+use opinet_model::block::{LinkState, Order, Report, Snapshot, Used};
+use opinet_model::scenario::Scenario;
+use opinet_proto::v1;
+use std::collections::VecDeque;
+use std::ops::Range;
+
+/// What one process holds, and has reported.
+#[derive(Debug)]
+struct Share {
+    agents: Range<usize>,
+    links: usize,
+    /// The source of each of its links that is not from an anchor; kept on the wall clock.
+    sources: Vec<usize>,
+    /// The columns of its controls among all controls.
+    columns: Vec<usize>,
+    reports: VecDeque<Report>,
+    dead: bool,
+    /// Set once the reports of a dead process have run out: its last tick.
+    absent_since: Option<Tick>,
+}
+
+/// The sizes that the reports on one order must have.
+#[derive(Debug)]
+struct Expected {
+    ticks: Range<Tick>,
+    rows: usize,
+    controlled_ticks: usize,
+    snapshot: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Merger {
+    shares: Vec<Share>,
+    expected: VecDeque<Expected>,
+    ordered: Tick,
+    horizon: Tick,
+    width: usize,
+    wall_clock: bool,
+    /// On the wall clock, the last opinions collected.
+    latest: Vec<f64>,
+    round_trips: (u64, f64),
+}
+
+impl Merger {
+    pub fn new(scenario: &Scenario, ranges: &[Range<usize>], from: Option<&Snapshot>) -> Self {
+        let (system, wall_clock) = (&scenario.system, scenario.wall_clock);
+        let share = |agents: &Range<usize>| {
+            let sources = &system.wiring.sources[system.wiring.links_into(agents.clone())];
+            let heard = sources
+                .iter()
+                .map(|&source| source as usize)
+                .filter(|&source| wall_clock && source < system.agents());
+            Share {
+                agents: agents.clone(),
+                links: sources.len(),
+                sources: heard.collect(),
+                columns: Vec::new(),
+                reports: VecDeque::new(),
+                dead: false,
+                absent_since: None,
+            }
+        };
+        let mut shares: Vec<Share> = ranges.iter().map(share).collect();
+        for (column, &agent) in system.controlled.iter().enumerate() {
+            shares[ranges.partition_point(|range| range.end <= agent as usize)]
+                .columns
+                .push(column);
+        }
+        Self {
+            shares,
+            expected: VecDeque::new(),
+            ordered: from.map_or(0, |snapshot| snapshot.tick),
+            horizon: scenario.ticks,
+            width: system.controlled.len(),
+            wall_clock,
+            latest: from
+                .filter(|_| wall_clock)
+                .and_then(|snapshot| snapshot.rows.last())
+                .cloned()
+                .unwrap_or_default(),
+            round_trips: (0, 0.0),
+        }
+    }
+
+    /// The controls of `place`, out of those for all.
+    pub fn controls_for(&self, place: usize, controls: &[f64]) -> Vec<f64> {
+        let columns = &self.shares[place].columns;
+        controls
+            .chunks(self.width.max(1))
+            .flat_map(|tick| columns.iter().map(|&column| tick[column]))
+            .collect()
+    }
+
+    /// Notes an order that is about to go out.
+    pub fn expect(&mut self, order: &Order) {
+        let from = std::mem::replace(&mut self.ordered, order.until);
+        let controlled_ticks = order.until.min(self.horizon).saturating_sub(from) as usize;
+        let (rows, snapshot) = (order.record.len(), order.snapshot);
+        self.expected.push_back(Expected {
+            ticks: from..order.until,
+            rows,
+            controlled_ticks,
+            snapshot,
+        });
+    }
+
+    /// Goes on without the process of `place`, if the clock allows that and its opinions are known.
+    pub fn do_without(&mut self, place: usize) -> bool {
+        let others =
+            self.shares.iter().enumerate().any(|(other, share)| other != place && !share.dead);
+        self.shares[place].dead = !self.latest.is_empty() && others;
+        self.shares[place].dead
+    }
+
+    /// Takes a report, and tells whether it fits the order that it answers.
+    pub fn accept(&mut self, place: usize, report: v1::Report) -> bool {
+        let round_trips = (report.round_trips, report.round_trip_seconds);
+        let share = &mut self.shares[place];
+        let (Some(expected), Ok(mut report)) =
+            (self.expected.get(share.reports.len()), Report::try_from(report))
+        else {
+            return false;
+        };
+        report.snapshot = report.snapshot.filter(|_| expected.snapshot);
+        let Range { start: from, end: until } = expected.ticks;
+        let used_ticks = (from..until).flat_map(|tick| share.sources.iter().map(move |_| tick));
+        let fits = report.opinions.len() == expected.rows * share.agents.len()
+            && report.controls.len() == expected.controlled_ticks * share.columns.len()
+            && report.used.len() == (until - from) as usize * share.sources.len()
+            && report.used.iter().zip(used_ticks).all(|(used, tick)| used.age <= tick)
+            && report.divergence.is_none_or(|at| {
+                (from..=until).contains(&at.tick) && share.agents.contains(&(at.agent as usize))
+            })
+            && (report.divergence.is_some()
+                || report.opinions.iter().chain(&report.controls).all(|value| value.is_finite()))
+            && report.snapshot.as_ref().map_or(!expected.snapshot, |state| {
+                state.tick == until && state.fits(share.agents.len(), share.links)
+            });
+        if fits {
+            share.reports.push_back(report);
+            self.round_trips = (
+                self.round_trips.0.saturating_add(round_trips.0),
+                self.round_trips.1 + round_trips.1,
+            );
+        }
+        fits
+    }
+
+    /// The answer to the oldest order, once every living process has reported on it.
+    pub fn take(&mut self) -> Option<Collected> {
+        if self.shares.iter().any(|share| share.reports.is_empty() && !share.dead) {
+            return None;
+        }
+        let expected = self.expected.pop_front()?;
+        let reports: Vec<Option<Report>> =
+            self.shares.iter_mut().map(|share| share.reports.pop_front()).collect();
+        for (share, _) in
+            self.shares.iter_mut().zip(&reports).filter(|(_, report)| report.is_none())
+        {
+            share.absent_since.get_or_insert(expected.ticks.start);
+        }
+        let absence = |share: &Share| {
+            Some(Absence { agents: share.agents.clone(), tick: share.absent_since? })
+        };
+        let absences: Vec<Absence> = self.shares.iter().filter_map(absence).collect();
+        let report = Report {
+            opinions: self.opinions(&expected, &reports),
+            controls: self.controls(&expected, &reports),
+            used: self.used(&expected, &reports, &absences),
+            divergence: reports.iter().flatten().filter_map(|report| report.divergence).min(),
+            snapshot: self.snapshot(reports),
+        };
+        if self.wall_clock {
+            self.latest =
+                report.opinions.rchunks(report.opinions.len() / expected.rows).next()?.to_vec();
+        }
+        Some(Collected {
+            report,
+            absences,
+            round_trips: std::mem::take(&mut self.round_trips),
+            foreign: false,
+        })
+    }
+
+    fn opinions(&self, expected: &Expected, reports: &[Option<Report>]) -> Vec<f64> {
+        let mut opinions = Vec::with_capacity(
+            expected.rows * self.shares.last().map_or(0, |share| share.agents.end),
+        );
+        for row in 0..expected.rows {
+            for (Share { agents, .. }, report) in self.shares.iter().zip(reports) {
+                opinions.extend_from_slice(match report {
+                    Some(report) => &report.opinions[row * agents.len()..][..agents.len()],
+                    None => &self.latest[agents.clone()],
+                });
+            }
+        }
+        opinions
+    }
+
+    fn controls(&self, expected: &Expected, reports: &[Option<Report>]) -> Vec<f64> {
+        let mut controls = vec![0.0; expected.controlled_ticks * self.width];
+        for (share, report) in self.shares.iter().zip(reports) {
+            let cells = (0..expected.controlled_ticks).flat_map(|tick| {
+                share.columns.iter().map(move |column| tick * self.width + column)
+            });
+            cells
+                .zip(report.iter().flat_map(|report| &report.controls))
+                .for_each(|(cell, &u)| controls[cell] = u);
+        }
+        controls
+    }
+
+    /// Keeps a value only where a replay cannot work it out: its sender died before reporting it.
+    fn used(
+        &self,
+        expected: &Expected,
+        reports: &[Option<Report>],
+        absences: &[Absence],
+    ) -> Vec<Used> {
+        let mut all = Vec::new();
+        for (step, tick) in expected.ticks.clone().enumerate().filter(|_| self.wall_clock) {
+            for (share, report) in self.shares.iter().zip(reports) {
+                all.extend(share.sources.iter().enumerate().map(|(link, source)| {
+                    let Some(report) = report else { return Used::NOTHING };
+                    let Used { age, value } = report.used[step * share.sources.len() + link];
+                    let unreported = absences
+                        .iter()
+                        .any(|gone| gone.agents.contains(source) && tick - age > gone.tick);
+                    Used { age, value: value.filter(|_| unreported) }
+                }));
+            }
+        }
+        all
+    }
+
+    fn snapshot(&self, reports: Vec<Option<Report>>) -> Option<Snapshot> {
+        let model = reports.iter().flatten().next()?.snapshot.as_ref()?;
+        let (tick, rows, mut whole) = (model.tick, model.rows.len(), Snapshot::default());
+        for (share, report) in self.shares.iter().zip(reports) {
+            whole.append(report.and_then(|report| report.snapshot).unwrap_or_else(|| Snapshot {
+                tick,
+                rows: vec![self.latest[share.agents.clone()].to_vec(); rows],
+                links: vec![LinkState::default(); share.links],
+                ..Snapshot::default()
+            }));
+        }
+        Some(whole)
+    }
+}

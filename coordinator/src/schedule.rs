@@ -1,0 +1,109 @@
+//! How a run is cut into orders, and which opinions each asks for.
+
+use opinet_control::Plan;
+use opinet_model::Tick;
+use opinet_model::scenario::Scenario;
+
+/// An order is for at most this many updates, so that signals are noticed soon.
+const UPDATES_PER_ORDER: u64 = 20_000_000;
+/// A report holds about this many opinions at most, which bounds the coordinator's memory.
+const VALUES_PER_REPORT: u64 = 500_000;
+/// An order is for about this many messages between processes, a fraction of a second's worth.
+const MESSAGES_PER_ORDER: u64 = 16_384;
+const TICKS_PER_ORDER: std::ops::RangeInclusive<u64> = 16..=4096;
+/// Orders that may be open at once in lockstep. This bounds how far any agent runs ahead.
+const OPEN_ORDERS: u64 = 3;
+/// On the wall clock an order lasts about this long.
+const WALL_ORDER_SECONDS: f64 = 0.1;
+/// Orders are given this far ahead, to outlast the wait for a silent agent's time-out.
+const WALL_LEAD_SECONDS: f64 = 15.0;
+
+#[derive(Debug)]
+pub(crate) struct Schedule {
+    /// Ticks in an order before the horizon, and after it.
+    lengths: (Tick, Tick),
+    /// How far the orders may be ahead of the reports.
+    lead: Tick,
+    /// With feedback: the ticks between measurements, and the ticks before each that it needs.
+    measuring: Option<(Tick, Tick)>,
+    needs_mean: bool,
+}
+
+impl Schedule {
+    pub fn new(scenario: &Scenario, plan: &Plan, processes: usize) -> Self {
+        let (agents, links) =
+            (scenario.agents() as u64, scenario.system.wiring.sources.len() as u64);
+        // Delayed agents send several ticks in a message.
+        let batch = 1 + scenario.links.plain_delay().unwrap_or(0);
+        let by_messages = batch * MESSAGES_PER_ORDER / processes.max(1) as u64;
+        let mut longest = by_messages.clamp(*TICKS_PER_ORDER.start(), *TICKS_PER_ORDER.end());
+        longest = longest.min(UPDATES_PER_ORDER * 3 / (agents + links));
+        longest = longest.min(VALUES_PER_REPORT / scenario.system.controlled.len().max(1) as u64);
+        let wall_tick = scenario.tick_seconds.filter(|_| scenario.wall_clock);
+        if let Some(tick) = wall_tick {
+            longest = longest
+                .min((WALL_ORDER_SECONDS / tick) as u64)
+                .min(VALUES_PER_REPORT / links.max(1));
+        }
+        let length = |spacing: Tick| longest.min(VALUES_PER_REPORT * spacing / agents).max(1);
+        let lengths = (length(scenario.record_every), length(1));
+        let wall_lead = wall_tick.map_or(0, |tick| (WALL_LEAD_SECONDS / tick) as u64);
+        Self {
+            lengths,
+            lead: (OPEN_ORDERS * lengths.0)
+                .max(wall_lead.min(100 * VALUES_PER_REPORT / (agents + links))),
+            measuring: plan
+                .feedback
+                .as_ref()
+                .map(|feedback| (scenario.control.every, feedback.depth)),
+            needs_mean: scenario.system.rule.needs_mean(),
+        }
+    }
+
+    /// Whether feedback measures at `tick`.
+    pub fn measures(&self, scenario: &Scenario, tick: Tick) -> bool {
+        tick < scenario.ticks && self.measuring.is_some_and(|(every, _)| tick.is_multiple_of(every))
+    }
+
+    /// How many of the latest rows the conductor must keep.
+    pub fn rows_to_keep(&self) -> usize {
+        self.measuring.map_or(usize::from(self.needs_mean), |(_, depth)| depth as usize + 1)
+    }
+
+    /// Where the order that starts at `from` ends, unless it must wait for reports beyond `collected`.
+    pub fn next(&self, scenario: &Scenario, from: Tick, collected: Option<Tick>) -> Option<Tick> {
+        let collected = collected?;
+        let waits = self.needs_mean || self.measures(scenario, from) && !scenario.wall_clock;
+        let holding = from >= scenario.ticks;
+        let lead =
+            if holding && !scenario.wall_clock { OPEN_ORDERS * self.lengths.1 } else { self.lead };
+        if waits && collected < from || from - collected >= lead {
+            return None;
+        }
+        Some(match self.measuring {
+            _ if self.needs_mean => from + 1,
+            _ if holding => from + self.lengths.1,
+            Some((every, _)) => {
+                (from + self.lengths.0).min((from / every + 1) * every).min(scenario.ticks)
+            }
+            None => (from + self.lengths.0).min(scenario.ticks),
+        })
+    }
+
+    /// The ticks after `from`, up to `until`, whose opinions someone needs.
+    pub fn rows(&self, scenario: &Scenario, from: Tick, until: Tick) -> Vec<Tick> {
+        let measured = |tick: Tick| {
+            self.measuring
+                .is_some_and(|(every, depth)| tick.next_multiple_of(every) - tick <= depth)
+        };
+        // On the wall clock, an agent that dies is held at the last opinion that it reported.
+        let last = self.needs_mean || scenario.wall_clock;
+        let wanted = |&tick: &Tick| {
+            scenario.records(tick)
+                || tick >= scenario.ticks
+                || measured(tick)
+                || last && tick == until
+        };
+        (from + 1..=until).filter(wanted).collect()
+    }
+}

@@ -1,0 +1,118 @@
+//! Servers and connections, set up alike for the coordinator and for agents.
+
+use crate::Security;
+use std::error::Error;
+use std::time::Duration;
+use tokio::net::TcpListener;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::service::Routes;
+use tonic::transport::server::TcpIncoming;
+use tonic::transport::{Channel, Endpoint, Server};
+use tonic::{Status, Streaming};
+
+const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The largest message that an agent takes from those who have shown the token.
+pub const LARGEST_MESSAGE: usize = (2 << 30) - 1;
+
+/// Any error of the layers below.
+pub type Fault = Box<dyn Error + Send + Sync>;
+
+/// The sending half of a served call. It needs no bound of its own: nobody sends more than the
+/// ticks that have been ordered, and the coordinator bounds those.
+pub type Responder<T> = mpsc::UnboundedSender<Result<T, Status>>;
+
+/// What a served call answers with.
+pub type Responses<T> = UnboundedReceiverStream<Result<T, Status>>;
+
+/// How connections are secured, and when one counts as dead.
+#[derive(Debug, Clone)]
+pub struct Transport {
+    /// The token and TLS.
+    pub security: Security,
+    /// The longest that the other end may stay silent.
+    pub timeout: Duration,
+}
+
+impl Transport {
+    /// The quiet time before a ping, and the time allowed for its answer.
+    fn keepalive(&self) -> (Duration, Duration) {
+        (self.timeout / 5, self.timeout * 4 / 5)
+    }
+
+    /// Serves `routes`, named `service`, beside the standard health and reflection services.
+    pub async fn serve(
+        &self,
+        listener: TcpListener,
+        service: &str,
+        routes: Routes,
+    ) -> Result<(), Fault> {
+        let (reporter, health) = tonic_health::server::health_reporter();
+        reporter.set_service_status(service, tonic_health::ServingStatus::Serving).await;
+        let reflection = || {
+            tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(DESCRIPTORS)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+                .with_service_name(service)
+                .with_service_name("grpc.health.v1.Health")
+        };
+        let routes = routes
+            .add_service(health)
+            .add_service(reflection().build_v1()?)
+            .add_service(reflection().build_v1alpha()?);
+        let (quiet, answer) = self.keepalive();
+        let mut server = Server::builder()
+            .http2_keepalive_interval(Some(quiet))
+            .http2_keepalive_timeout(Some(answer));
+        if let Some((tls, _)) = &self.security.tls {
+            server = server.tls_config(tls.clone().timeout(self.timeout))?;
+        }
+        // The server's own no-delay setting does not reach a listener that it is handed.
+        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        Ok(server.add_routes(routes).serve_with_incoming(incoming).await?)
+    }
+
+    /// Connects to `address`, which is a host and a port.
+    pub async fn dial(&self, address: &str) -> Result<Channel, Fault> {
+        let scheme = if self.security.has_tls() { "https" } else { "http" };
+        let (quiet, answer) = self.keepalive();
+        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?
+            .http2_keep_alive_interval(quiet)
+            .keep_alive_timeout(answer)
+            .keep_alive_while_idle(true);
+        if let Some((_, tls)) = &self.security.tls {
+            endpoint = endpoint.tls_config(tls.clone())?;
+        }
+        Ok(tokio::time::timeout(self.timeout, endpoint.connect())
+            .await
+            .map_err(|_| "it did not answer in time")??)
+    }
+
+    /// The first message of a served call, which must come soon.
+    pub async fn greeting<T>(&self, stream: &mut Streaming<T>) -> Result<T, Status> {
+        let first = tokio::time::timeout(self.timeout, stream.message()).await;
+        let first = first.map_err(|_| {
+            Status::deadline_exceeded("no hello came; send it before waiting for an answer")
+        })?;
+        first?.ok_or_else(|| Status::invalid_argument("the call ended before its hello"))
+    }
+}
+
+/// The sending half of a call, with `first` queued, and the stream that the call reads it from.
+///
+/// A bidirectional call returns only once the server has answered, and ours answer only a hello.
+pub fn opening_with<T>(first: T) -> (mpsc::UnboundedSender<T>, UnboundedReceiverStream<T>) {
+    let (sender, receiver) = mpsc::unbounded_channel();
+    sender.send(first).ok();
+    (sender, receiver.into())
+}
+
+/// The innermost cause of an error, which is the one that means something to people.
+pub fn root_cause(error: &(dyn Error + 'static)) -> String {
+    match (error.source(), error.downcast_ref::<Status>()) {
+        (Some(source), _) => root_cause(source),
+        (None, Some(status)) => status.message().to_owned(),
+        (None, None) => error.to_string(),
+    }
+}
