@@ -1,0 +1,41 @@
+//! The bundled scenarios, and finding the one that a user names.
+
+use crate::Error;
+use opinet_model::scenario::{Scenario, Source};
+use std::path::Path;
+
+macro_rules! examples {
+    ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("../examples/", $name, ".toml")))),*] };
+}
+
+/// Each name and text. A text's first line is a comment that describes it.
+pub(crate) const EXAMPLES: &[(&str, &str)] = examples!["paper", "free", "linear"];
+
+pub(crate) fn example(name: &str) -> Result<&'static str, Error> {
+    let found = EXAMPLES.iter().find(|example| example.0 == name);
+    found.map(|example| example.1).ok_or_else(|| {
+        let advice = match opinet_model::nearest(name, EXAMPLES.iter().map(|example| example.0)) {
+            Some(close) => format!("did you mean `{close}`?"),
+            None => "`opinet example` lists the examples".to_owned(),
+        };
+        Error::Input(format!("{name}: there is no such file or bundled example; {advice}"))
+    })
+}
+
+/// The scenario in a file, or else the bundled one of that name, or else the paper's.
+pub(crate) fn find(named: Option<&Path>) -> Result<Source, Error> {
+    let Some(path) = named else { return Ok(Source::default()) };
+    let name = path.to_string_lossy();
+    let bundled = example(&name);
+    if path.exists() && !(path.is_dir() && bundled.is_ok()) {
+        return Ok(Source::open(path)?);
+    }
+    Ok(Source::parse(&name, bundled?, Path::new(""))?)
+}
+
+/// Resolves a scenario and makes sure that it can run.
+pub(crate) fn prepare(source: &Source) -> Result<Scenario, Error> {
+    let mut scenario = source.resolve()?;
+    opinet_control::vet(&mut scenario)?;
+    Ok(scenario)
+}

@@ -1,0 +1,44 @@
+//! The command line: parses, calls one command, and prints its error once.
+
+mod args;
+mod console;
+mod inspect;
+mod join;
+mod run;
+mod signals;
+
+use crate::Error;
+use args::Command;
+use console::Console;
+use std::process::ExitCode;
+
+/// Whether a command found what it looks for: consensus, or no difference.
+type Found = Result<bool, Error>;
+
+/// Runs the `opinet` program. This is not part of the public API.
+pub fn command_line() -> ExitCode {
+    let arguments = args::parse();
+    let signals = signals::Signals::install();
+    let console = Console::new(&arguments.logging);
+    let found = match arguments.command {
+        Command::Run(arguments) => run::run(&arguments, &console, &signals),
+        Command::Verify(arguments) => inspect::verify(&arguments, &console),
+        Command::Example { name } => inspect::example(name.as_deref()),
+        Command::Coordinator(arguments) => run::coordinate(&arguments, &console, &signals),
+        Command::Agent(arguments) => join::agent(arguments),
+        Command::Resume(arguments) => run::resume(&arguments, &console, &signals),
+        Command::Token => join::token(),
+    };
+    console.clear();
+    ExitCode::from(match found {
+        Ok(found) => u8::from(!found),
+        Err(error) => {
+            tracing::error!("{error}");
+            match error {
+                Error::Input(_) => 2,
+                Error::Failed(_) => 3,
+                Error::Interrupted => signals::INTERRUPTED,
+            }
+        }
+    })
+}

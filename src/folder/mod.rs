@@ -1,0 +1,250 @@
+//! The run folder: claiming it, and what is written into it.
+
+pub(crate) mod ages;
+pub(crate) mod checkpoint;
+pub(crate) mod recorder;
+pub(crate) mod rows;
+pub(crate) mod tables;
+
+use crate::error::{Error, cannot_write};
+use crate::summary::{FORMAT, Summary};
+use opinet_model::scenario::{Scenario, Source};
+use sha2::{Digest, Sha256};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+pub(crate) const SCENARIO: &str = "scenario.toml";
+pub(crate) const SUMMARY: &str = "summary.json";
+pub(crate) const REPORT: &str = "report.html";
+pub(crate) const CONTROLS: &str = "controls.csv";
+pub(crate) const AGES: &str = "ages.csv";
+pub(crate) const AGENTS: &str = "agents.csv";
+pub(crate) const LINKS: &str = "links.csv";
+pub(crate) const SWEEP: &str = "sweep.csv";
+pub(crate) const OPINIONS_CSV: &str = "opinions.csv";
+pub(crate) const OPINIONS_NPY: &str = "opinions.npy";
+/// Locked by whoever writes the folder, and the mark of a folder as ours.
+const LOCK: &str = ".opinet-lock";
+/// All that `--force` removes. The summary goes first, so that no half-replaced run looks finished.
+const OURS: [&str; 12] = [
+    SUMMARY,
+    SCENARIO,
+    checkpoint::FOLDER,
+    "inputs",
+    REPORT,
+    OPINIONS_CSV,
+    OPINIONS_NPY,
+    CONTROLS,
+    AGES,
+    AGENTS,
+    LINKS,
+    SWEEP,
+];
+
+/// A folder that only this process writes to.
+#[derive(Debug)]
+pub(crate) struct Folder {
+    path: PathBuf,
+    _lock: File,
+}
+
+fn refuse(path: &Path, problem: impl std::fmt::Display) -> Error {
+    Error::Input(format!("{}: {problem}", path.display()))
+}
+
+fn unwritable(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| {
+        refuse(path, format!("cannot write a run there: {error}; choose another folder with --out"))
+    }
+}
+
+fn is_used(path: &Path) -> Result<bool, Error> {
+    Ok(fs::read_dir(path)
+        .map_err(unwritable(path))?
+        .flatten()
+        .any(|entry| entry.file_name() != LOCK))
+}
+
+impl Folder {
+    /// Claims `out`, or else a fresh folder under `runs/` that is named after `label`. Nothing in
+    /// it changes until [`Self::begin`].
+    pub fn claim(out: Option<&Path>, label: &str, force: bool) -> Result<Self, Error> {
+        let Some(path) = out else { return Self::fresh(Path::new("runs"), label) };
+        fs::create_dir_all(path).map_err(unwritable(path))?;
+        if !path.join(LOCK).exists() && read_summary(path).is_err() && is_used(path)? {
+            return Err(refuse(
+                path,
+                "it is not empty and is not a run folder; choose another with --out",
+            ));
+        }
+        let folder = Self::lock(path)?;
+        if !force && is_used(path)? {
+            return Err(refuse(
+                path,
+                "it already holds a run; choose another folder, or replace it with --force",
+            ));
+        }
+        Ok(folder)
+    }
+
+    /// Claims a new folder in `parent`, numbered after those that are there.
+    pub fn fresh(parent: &Path, label: &str) -> Result<Self, Error> {
+        fs::create_dir_all(parent).map_err(unwritable(parent))?;
+        let number_of = |entry: fs::DirEntry| {
+            entry.file_name().to_str()?.strip_prefix(label)?.strip_prefix('-')?.parse::<u32>().ok()
+        };
+        let mut number = u64::from(
+            fs::read_dir(parent)
+                .map_err(unwritable(parent))?
+                .flatten()
+                .filter_map(number_of)
+                .max()
+                .unwrap_or(0),
+        );
+        loop {
+            number += 1;
+            let path = parent.join(format!("{label}-{number:03}"));
+            match fs::create_dir(&path) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                made => return made.map_err(unwritable(parent)).and_then(|()| Self::lock(&path)),
+            }
+        }
+    }
+
+    /// Claims the folder of a run that has begun.
+    pub fn reopen(path: &Path) -> Result<Self, Error> {
+        if !path.join(SCENARIO).is_file() {
+            return Err(refuse(path, "no run has begun there; start one with `opinet run`"));
+        }
+        if path.join(SWEEP).exists()
+            || ![LOCK, checkpoint::FOLDER, SUMMARY].iter().any(|ours| path.join(ours).exists())
+        {
+            return Err(refuse(
+                path,
+                "it is not the folder of a run; name the one that `run` or `coordinator` wrote",
+            ));
+        }
+        Self::lock(path)
+    }
+
+    fn lock(path: &Path) -> Result<Self, Error> {
+        let lock = File::options()
+            .create(true)
+            .append(true)
+            .open(path.join(LOCK))
+            .map_err(unwritable(path))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
+            Err(TryLockError::WouldBlock) => Err(refuse(
+                path,
+                "another opinet is writing there; wait for it, or choose another folder",
+            )),
+            Err(TryLockError::Error(error)) => Err(unwritable(path)(error)),
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Clears out an earlier run, and writes the scenario and its inputs.
+    pub fn begin(&self, scenario: &Scenario) -> Result<(), Error> {
+        for name in OURS {
+            self.remove(name)?;
+        }
+        for input in &scenario.inputs {
+            self.write(&input.path, &input.bytes)?;
+        }
+        self.write(SCENARIO, scenario.to_toml().as_bytes())
+    }
+
+    /// Removes a file or folder, if it is there.
+    pub fn remove(&self, name: &str) -> Result<(), Error> {
+        let path = self.path.join(name);
+        match if path.is_dir() { fs::remove_dir_all(&path) } else { fs::remove_file(&path) } {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                Err(cannot_write(&path)(error))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Writes a file so that, whatever happens, it is either whole or as it was.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
+        let (path, draft) = (self.path.join(name), self.path.join(".opinet-draft"));
+        let write = || {
+            fs::create_dir_all(path.parent().unwrap_or(&self.path))?;
+            let mut file = File::create(&draft)?;
+            file.write_all(bytes)?;
+            file.sync_data()?;
+            fs::rename(&draft, &path)
+        };
+        write().map_err(cannot_write(&path)).inspect_err(|_| _ = fs::remove_file(&draft))
+    }
+
+    /// Fills in the digests and writes the summary, which makes the run a finished one.
+    pub fn seal(&self, scenario: &Scenario, summary: &mut Summary) -> Result<(), Error> {
+        let optional = [AGENTS, LINKS].into_iter().filter(|name| self.path.join(name).exists());
+        for name in data_files(scenario).into_iter().chain(optional) {
+            let path = self.path.join(name);
+            summary.digests.insert(name.to_owned(), digest(&path).map_err(cannot_write(&path))?);
+        }
+        self.write(SUMMARY, format!("{:#}\n", summary.to_json()).as_bytes())?;
+        self.remove(checkpoint::FOLDER)
+    }
+}
+
+impl Drop for Folder {
+    /// A run that was refused before it began leaves no folder behind.
+    fn drop(&mut self) {
+        if is_used(&self.path).is_ok_and(|used| !used)
+            && fs::remove_file(self.path.join(LOCK)).is_ok()
+        {
+            fs::remove_dir(&self.path).ok();
+        }
+    }
+}
+
+/// The files that every run of `scenario` has, and that a replay reads.
+pub(crate) fn data_files(scenario: &Scenario) -> Vec<&str> {
+    let inputs = scenario.inputs.iter().map(|input| input.path.as_str());
+    [SCENARIO].into_iter().chain(inputs).chain(recorder::streams(scenario)).collect()
+}
+
+/// The SHA-256 of a file, in hexadecimal.
+pub(crate) fn digest(path: &Path) -> io::Result<String> {
+    if !path.metadata()?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let mut hasher = Sha256::new();
+    io::copy(&mut io::BufReader::with_capacity(1 << 16, File::open(path)?), &mut hasher)?;
+    Ok(format!("{:x}", hasher.finalize()))
+}
+
+/// The scenario of a run, with the folder's own copies of its inputs.
+pub(crate) fn read_scenario(folder: &Path) -> Result<Scenario, Error> {
+    Ok(Source::open(&folder.join(SCENARIO))?.resolve()?)
+}
+
+pub(crate) fn read_summary(folder: &Path) -> Result<Summary, Error> {
+    let path = folder.join(SUMMARY);
+    let bytes = opinet_model::files::read(&path, opinet_model::limits::FILE_BYTES)?;
+    let damaged = |error| Error::Failed(format!("{SUMMARY}: it is damaged: {error}"));
+    let json: serde_json::Value = serde_json::from_slice(&bytes).map_err(damaged)?;
+    check_format(&path, json["format"].as_u64())?;
+    serde_json::from_value(json).map_err(damaged)
+}
+
+/// Refuses what a later release wrote.
+fn check_format(path: &Path, format: Option<u64>) -> Result<(), Error> {
+    match format.filter(|&format| format > FORMAT.into()) {
+        Some(format) => Err(refuse(
+            path,
+            format!(
+                "it has format {format}, and this release reads up to {FORMAT}; upgrade opinet"
+            ),
+        )),
+        None => Ok(()),
+    }
+}

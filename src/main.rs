@@ -1,0 +1,5 @@
+//! The `opinet` program.
+
+fn main() -> std::process::ExitCode {
+    opinet::command_line()
+}

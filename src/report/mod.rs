@@ -1,0 +1,118 @@
+//! `report.html`: one file that works offline.
+
+pub(crate) mod page;
+pub(crate) mod scene;
+pub(crate) mod trace;
+
+use crate::Error;
+use crate::drive::{Stop, drive_locally};
+use crate::folder::rows::{Layout, Reader};
+use crate::folder::tables::{self, Traffic};
+use crate::story::Story;
+use crate::summary::Summary;
+use opinet_control::Plan;
+use opinet_model::block::Snapshot;
+use opinet_model::scenario::{Method, Scenario};
+use page::{Page, escape};
+use scene::Scene;
+use serde_json::json;
+use std::path::Path;
+use trace::Trace;
+
+/// Where there are more links, the report shows those that fared worst.
+const SHOWN_LINKS: usize = 400;
+/// A longer scenario is cut short in the report.
+const SHOWN_SCENARIO_CHARS: usize = 20_000;
+
+/// The report on the run in `folder`, whose last state is `end`.
+pub(crate) fn render(
+    folder: &Path,
+    scenario: &Scenario,
+    summary: &Summary,
+    end: Option<&Snapshot>,
+    stop: &Stop,
+) -> Result<String, Error> {
+    let scene = Scene::new(scenario);
+    let run = recorded(folder, scenario, &scene).map_err(Error::Failed)?;
+    let free = (scenario.control.method != Method::None)
+        .then(|| uncontrolled(scenario, &scene, stop))
+        .transpose()?;
+    let story = Story::new(summary, scenario);
+    let data = json!({
+        "scene": scene,
+        "run": run,
+        "free": free,
+        "ages": end.map_or(&[][..], |end| &end.ages),
+        "traffic": end.map_or_else(Vec::new, |end| worst_links(scenario, end)),
+        "lost": summary.wall.as_ref().map_or(&[][..], |wall| &wall.lost_agents[..wall.lost_agents.len().min(SHOWN_LINKS)]),
+    });
+    let facts: String = story
+        .lines
+        .iter()
+        .map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>", escape(text)))
+        .collect();
+    let body = format!(
+        "<header class=\"verdict {class}\"><h1>{title}</h1><p>{headline}</p><dl>{facts}</dl></header>{warnings}<main id=\"figures\"></main>{scenario}",
+        class = json!(story.verdict).as_str().unwrap_or_default(),
+        title = story.title,
+        headline = escape(&story.headline),
+        warnings = summary
+            .warnings
+            .iter()
+            .map(|warning| format!("<p class=\"warning\">{}</p>", escape(warning)))
+            .collect::<String>(),
+        scenario = scenario_section(scenario),
+    );
+    Ok(Page::Report.render(story.title, &body, &data))
+}
+
+pub(crate) fn scenario_section(scenario: &Scenario) -> String {
+    let text = scenario.to_toml();
+    let shown = match text.char_indices().nth(SHOWN_SCENARIO_CHARS) {
+        Some((cut, _)) => format!("{}\n… (the rest is in scenario.toml)", &text[..cut]),
+        None => text,
+    };
+    format!("<details><summary>Scenario</summary><pre>{}</pre></details>", escape(&shown))
+}
+
+fn recorded(folder: &Path, scenario: &Scenario, scene: &Scene) -> Result<Trace, String> {
+    let mut trace = Trace::new(scenario, scene);
+    let mut opinions = Reader::open(folder, Layout::opinions(scenario))?;
+    while let Some(tick) = opinions.advance()? {
+        if trace.wants_opinions(tick) {
+            trace.add_opinions(tick, opinions.values()?);
+        }
+    }
+    if let Some(layout) = Layout::controls(scenario) {
+        let mut controls = Reader::open(folder, layout)?;
+        while let Some(tick) = controls.advance()? {
+            if trace.wants_controls(tick) {
+                trace.add_controls(tick, controls.values()?);
+            }
+        }
+    }
+    Ok(trace)
+}
+
+/// The same network with the same faults, left to itself.
+fn uncontrolled(scenario: &Scenario, scene: &Scene, stop: &Stop) -> Result<Trace, Error> {
+    let mut trace = Trace::new(scenario, scene);
+    let mut free =
+        Scenario { wall_clock: false, record_every: trace.spacing(), ..scenario.clone() };
+    free.control.method = Method::None;
+    free.system.controlled.clear();
+    drive_locally(&mut free, &Plan::default(), &mut [&mut trace, &mut stop.clone()])?;
+    Ok(trace)
+}
+
+fn worst_links(scenario: &Scenario, end: &Snapshot) -> Vec<Traffic> {
+    let mut links: Vec<Traffic> = tables::traffic(scenario, end).collect();
+    if links.len() > SHOWN_LINKS {
+        links.select_nth_unstable_by(SHOWN_LINKS, |a, b| {
+            b.lost.cmp(&a.lost).then(b.mean_age.total_cmp(&a.mean_age))
+        });
+        links.truncate(SHOWN_LINKS);
+    }
+    links.sort_by_key(|link| (link.from.min(link.to), link.from.max(link.to), link.from));
+    links
+}

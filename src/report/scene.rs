@@ -1,0 +1,101 @@
+//! What a page needs to know of a scenario, thinned to the agents that it can draw.
+
+use opinet_model::Tick;
+use opinet_model::event::{Action, Event};
+use opinet_model::scenario::Scenario;
+use serde::Serialize;
+
+const MOST_AGENTS: usize = 240;
+const MOST_EVENTS: usize = 200;
+
+#[derive(Debug, Clone, Serialize)]
+struct Agent {
+    number: usize,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Mark {
+    tick: Tick,
+    label: String,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Scene {
+    /// In the whole network.
+    count: usize,
+    agents: Vec<Agent>,
+    /// The number of the agent that each control acts on.
+    controlled: Vec<usize>,
+    method: &'static str,
+    target: f64,
+    tolerance: f64,
+    horizon: Tick,
+    last: Tick,
+    events: Vec<Mark>,
+}
+
+/// At most `most` of `0..count`, evenly spaced, with both ends.
+fn evenly(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
+    let shown = count.min(most);
+    (0..shown).map(move |step| step * (count - 1) / (shown - 1).max(1))
+}
+
+impl Scene {
+    pub fn new(scenario: &Scenario) -> Self {
+        Self {
+            count: scenario.agents(),
+            agents: evenly(scenario.agents(), MOST_AGENTS)
+                .map(|agent| Agent { number: agent + 1 })
+                .collect(),
+            controlled: scenario
+                .system
+                .controlled
+                .iter()
+                .take(MOST_AGENTS)
+                .map(|&agent| agent as usize + 1)
+                .collect(),
+            method: scenario.control.method.name(),
+            target: scenario.system.rule.target,
+            tolerance: scenario.tolerance,
+            horizon: scenario.ticks,
+            last: scenario.last_tick(),
+            events: marks(scenario),
+        }
+    }
+
+    /// The indices of the agents that are drawn.
+    pub fn shown(&self) -> impl Iterator<Item = usize> + '_ {
+        self.agents.iter().map(|agent| agent.number - 1)
+    }
+}
+
+/// The scenario's events, for the time axis.
+pub(crate) fn marks(scenario: &Scenario) -> Vec<Mark> {
+    scenario
+        .events
+        .iter()
+        .take(MOST_EVENTS)
+        .map(|event| Mark { tick: event.tick, label: label(event) })
+        .collect()
+}
+
+fn label(event: &Event) -> String {
+    let link = |verb: &str, pair: opinet_model::event::Pair| {
+        format!("{verb} {}{}{}", pair.from + 1, if pair.one_way { '→' } else { '–' }, pair.to + 1)
+    };
+    match event.action {
+        Action::Cut(pair) => link("cut", pair),
+        Action::Heal(pair) => link("heal", pair),
+        Action::Nudge { agent, .. } => format!("nudge {}", agent + 1),
+        Action::Links(change) => {
+            let named = [("delay", change.delay), ("jitter", change.jitter), ("loss", change.loss)];
+            let parts: Vec<String> = named
+                .iter()
+                .filter_map(|(name, value)| {
+                    Some(format!("{name} {}", crate::story::figure((*value)?, 3)))
+                })
+                .collect();
+            if parts.is_empty() { "links".to_owned() } else { parts.join(", ") }
+        }
+    }
+}

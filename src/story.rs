@@ -1,0 +1,164 @@
+//! A run's summary in words, for the terminal, the report and the live page alike.
+
+use crate::summary::Summary;
+use opinet_coordinator::Verdict;
+use opinet_model::scenario::{Method, Scenario};
+use serde::Serialize;
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Story {
+    pub verdict: Verdict,
+    pub title: &'static str,
+    pub headline: String,
+    /// Each a label and a short text.
+    pub lines: Vec<(&'static str, String)>,
+}
+
+/// `count` with its thousands grouped.
+pub(crate) fn grouped(count: u64) -> String {
+    match count {
+        0..1000 => count.to_string(),
+        _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
+    }
+}
+
+/// `count` and the noun, whose plural is given after a bar if it does not just add an s.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    let (one, many) = noun
+        .split_once('|')
+        .map_or((noun, format!("{noun}s")), |(one, many)| (one, many.to_owned()));
+    format!("{} {}", grouped(count), if count == 1 { one } else { &many })
+}
+
+/// `value` to at most `digits` significant digits.
+pub(crate) fn figure(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-3..1e7).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+impl Story {
+    pub fn new(summary: &Summary, scenario: &Scenario) -> Self {
+        let title = match summary.verdict {
+            Verdict::Consensus => "consensus",
+            Verdict::NoConsensus => "no consensus",
+            _ => "diverged",
+        };
+        let lines = [
+            ("error", error(summary, scenario)),
+            ("control", Some(control(summary, scenario))),
+            ("network", Some(network(summary))),
+            ("clock", clock(summary, scenario)),
+            ("time", Some(time(summary))),
+        ];
+        let lines = lines.into_iter().filter_map(|(label, text)| Some((label, text?))).collect();
+        Self { verdict: summary.verdict, title, headline: headline(summary, scenario), lines }
+    }
+}
+
+fn headline(summary: &Summary, scenario: &Scenario) -> String {
+    if let Some(at) = summary.diverged {
+        return format!(
+            "the opinion of agent {} passed ±1e12 or was not a number at tick {}",
+            at.agent,
+            grouped(at.tick)
+        );
+    }
+    let (agents, tolerance) =
+        (counted(summary.agents as u64, "agent"), figure(scenario.tolerance, 3));
+    let held = if scenario.hold > 0 {
+        format!(" and {} more", grouped(scenario.hold))
+    } else {
+        String::new()
+    };
+    let after = format!("after {}{held}", counted(summary.ticks, "tick"));
+    let value = figure(summary.agreed_value.unwrap_or(scenario.system.rule.target), 6);
+    match (summary.verdict, scenario.control.method) {
+        (Verdict::Consensus, _) => format!("{agents} agree on {value} within {tolerance} {after}"),
+        (_, Method::None) => format!("{agents} are not within {tolerance} of each other {after}"),
+        _ => format!("{agents} are not all within {tolerance} of {value} {after}"),
+    }
+}
+
+fn error(summary: &Summary, scenario: &Scenario) -> Option<String> {
+    let [rms, largest, spread] =
+        [summary.final_rms?, summary.final_max_error?, summary.final_spread?]
+            .map(|value| figure(value, 3));
+    let held = summary
+        .hold_max_error
+        .filter(|_| scenario.hold > 0)
+        .map(|error| format!("; largest in the hold {}", figure(error, 3)));
+    Some(format!("rms {rms}, largest {largest}, spread {spread}{}", held.unwrap_or_default()))
+}
+
+fn control(summary: &Summary, scenario: &Scenario) -> String {
+    let mut text = scenario.control.method.name().to_owned();
+    if let Some(cost) = summary.control_cost.filter(|_| scenario.control.method != Method::None) {
+        text += &format!(
+            " on {}, cost {}",
+            counted(scenario.system.controlled.len() as u64, "agent"),
+            figure(cost, 6)
+        );
+    }
+    if let Some(planner) = summary.planner {
+        let result = if planner.converged { "converged" } else { "did NOT converge" };
+        text += &format!(
+            "; the planner {result} in {}",
+            counted(planner.iterations.into(), "iteration")
+        );
+    }
+    text
+}
+
+fn network(summary: &Summary) -> String {
+    let mut parts = vec![match summary.processes {
+        0 => "in one process".to_owned(),
+        processes => counted(processes as u64, "agent process|agent processes"),
+    }];
+    parts.push(counted(summary.messages.sent, "message"));
+    parts.extend(
+        summary.messages.lost.map(|lost| {
+            format!("{} lost", if lost == 0 { "none".to_owned() } else { grouped(lost) })
+        }),
+    );
+    parts.extend(
+        summary
+            .messages
+            .mean_age
+            .filter(|&age| age > 0.0)
+            .map(|age| format!("mean age {} ticks", figure(age, 3))),
+    );
+    parts.extend(
+        (summary.recoveries > 0).then(|| counted(summary.recoveries.into(), "recovery|recoveries")),
+    );
+    parts
+        .extend(summary.foreign_agents.then(|| "with agents of another implementation".to_owned()));
+    parts.join(", ")
+}
+
+fn clock(summary: &Summary, scenario: &Scenario) -> Option<String> {
+    let wall = summary.wall.as_ref()?;
+    let mut parts = vec![format!("wall, {} ms a tick", figure(1e3 * scenario.tick_seconds?, 4))];
+    parts.extend(
+        wall.latency_ms.map(|latency| format!("measured latency {} ms", figure(latency, 3))),
+    );
+    parts.extend(wall.missed_deadlines.map(|missed| counted(missed, "missed deadline")));
+    if let Some((first, others)) = wall.lost_agents.split_first() {
+        let others =
+            if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        parts.push(format!(
+            "carried on without agent {} (from tick {}){others}",
+            first.agent,
+            grouped(first.tick)
+        ));
+    }
+    Some(parts.join(", "))
+}
+
+fn time(summary: &Summary) -> String {
+    let seconds = summary.seconds;
+    format!("plan {:.2} s, launch {:.2} s, run {:.2} s", seconds.plan, seconds.launch, seconds.run)
+}

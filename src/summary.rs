@@ -1,0 +1,141 @@
+//! The content of `summary.json`.
+
+use opinet_control::Plan;
+use opinet_coordinator::{Outcome, Verdict};
+use opinet_model::block::Snapshot;
+use opinet_model::scenario::{Method, Scenario};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// The version of the run folder that we write.
+pub(crate) const FORMAT: u32 = 1;
+
+/// The figures of a finished run. What is undefined is null.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Summary {
+    pub format: u32,
+    pub verdict: Verdict,
+    pub agents: usize,
+    pub processes: usize,
+    pub ticks: u64,
+    pub final_rms: Option<f64>,
+    pub final_max_error: Option<f64>,
+    pub final_spread: Option<f64>,
+    pub final_mean: Option<f64>,
+    pub hold_max_error: Option<f64>,
+    pub control_cost: Option<f64>,
+    pub agreed_value: Option<f64>,
+    pub diverged: Option<AgentAt>,
+    pub messages: Messages,
+    pub planner: Option<Planner>,
+    pub wall: Option<Wall>,
+    pub recoveries: u32,
+    pub foreign_agents: bool,
+    pub seconds: Seconds,
+    pub warnings: Vec<String>,
+    pub version: String,
+    pub digests: BTreeMap<String, String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct AgentAt {
+    pub tick: u64,
+    /// Numbered from 1.
+    pub agent: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Messages {
+    pub sent: u64,
+    pub lost: Option<u64>,
+    pub mean_age: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Planner {
+    pub iterations: u32,
+    pub converged: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Wall {
+    pub missed_deadlines: Option<u64>,
+    pub latency_ms: Option<f64>,
+    pub lost_agents: Vec<AgentAt>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Seconds {
+    pub plan: f64,
+    pub launch: f64,
+    pub run: f64,
+}
+
+impl Summary {
+    /// The summary of a run in one process that took no time and has no files.
+    pub fn new(scenario: &Scenario, plan: &Plan, outcome: &Outcome) -> Self {
+        let (tally, end) = (&outcome.end.tally, outcome.end.snapshot.as_ref());
+        let (figures, finished) = (tally.judge.at_horizon, outcome.divergence.is_none());
+        let ticks = outcome.divergence.map_or(scenario.last_tick(), |divergence| divergence.tick);
+        let agreed =
+            scenario.control.method == Method::None && outcome.verdict == Verdict::Consensus;
+        let lost_agents = outcome.absences.iter().flat_map(|gone| {
+            gone.agents.clone().map(|agent| AgentAt { tick: gone.tick, agent: agent + 1 })
+        });
+        Self {
+            format: FORMAT,
+            verdict: outcome.verdict,
+            agents: scenario.agents(),
+            processes: 0,
+            ticks: scenario.ticks,
+            final_rms: figures.map(|figures| figures.rms),
+            final_max_error: figures.map(|figures| figures.max_error),
+            final_spread: figures.map(|figures| figures.spread),
+            final_mean: figures.map(|figures| figures.mean),
+            hold_max_error: finished.then_some(tally.judge.hold_max_error),
+            control_cost: figures.map(|_| tally.judge.control_cost(scenario)),
+            agreed_value: figures.filter(|_| agreed).map(|figures| figures.mean),
+            diverged: outcome
+                .divergence
+                .map(|at| AgentAt { tick: at.tick, agent: at.agent as usize + 1 }),
+            messages: Messages {
+                sent: ticks * scenario.system.wiring.channels().count() as u64,
+                lost: end.map(Snapshot::lost),
+                mean_age: end.and_then(|end| mean_age(end, scenario)),
+            },
+            planner: scenario
+                .control
+                .method
+                .is_planned()
+                .then_some(Planner { iterations: plan.iterations, converged: plan.converged }),
+            wall: scenario.wall_clock.then(|| Wall {
+                missed_deadlines: end.map(|end| end.missed_deadlines),
+                latency_ms: (tally.round_trips > 0)
+                    .then(|| 500.0 * tally.round_trip_seconds / tally.round_trips as f64),
+                lost_agents: lost_agents.collect(),
+            }),
+            recoveries: 0,
+            foreign_agents: tally.foreign,
+            seconds: Seconds::default(),
+            warnings: [&scenario.warnings[..], &plan.warnings].concat(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            digests: BTreeMap::new(),
+        }
+    }
+
+    pub fn to_json(&self) -> serde_json::Value {
+        serde_json::to_value(self).unwrap_or_default()
+    }
+}
+
+fn mean_age(end: &Snapshot, scenario: &Scenario) -> Option<f64> {
+    let uses: u64 = end.ages.iter().sum();
+    let total = match scenario.links.plain_delay().filter(|_| end.links.is_empty()) {
+        Some(delay) => {
+            uses as f64 / end.tick as f64
+                * opinet_model::block::plain_age_sum(delay, end.tick) as f64
+        }
+        None => end.links.iter().map(|link| link.age_sum as f64).sum(),
+    };
+    (uses > 0).then(|| total / uses as f64)
+}

@@ -1,0 +1,68 @@
+// The report on one run.
+import { barChart } from './charts.js';
+import { PALETTE } from './colour.js';
+import { addFigure, byId, number, pageData } from './dom.js';
+import { controlLines, distanceLines, opinionLines, opinionMap, opinionRange } from './figures.js';
+import { surface } from './surface.js';
+
+/** @type {ReportData} */
+const data = pageData();
+const figures = byId('figures');
+const deaths = data.lost.map(({ tick, agent }) => ({ tick, label: `agent ${agent} lost` }));
+const { run, free } = data;
+const scene = { ...data.scene, events: [...data.scene.events, ...deaths] };
+const thinned = scene.agents.length < scene.count ? ` ${scene.agents.length} of ${number(scene.count)} agents are drawn.` : '';
+
+function addOpinions() {
+  const own = opinionRange(scene, run.rows);
+  const both = opinionRange(scene, [...run.rows, ...(free ? free.rows : [])]);
+  // One scale makes the two easy to compare, unless one would flatten the other.
+  const shared = both[1] - both[0] < 20 * (own[1] - own[0]);
+  const sides = [{ name: free ? 'with control' : 'without control', trace: run, range: shared ? both : own }];
+  if (free) sides.unshift({ name: 'without control', trace: free, range: shared ? both : opinionRange(scene, free.rows) });
+  for (const { name, trace, range } of sides) {
+    addFigure(figures, { title: `Opinions ${name}`, note: `Height and colour are the opinion.${thinned}`, height: () => 340 }, surface(scene, trace, range));
+  }
+  for (const { name, trace, range } of sides) {
+    addFigure(figures, { title: `Each agent ${name}`, note: 'A line for each agent.', height: () => (free ? 300 : 340) }, opinionLines(scene, trace, range));
+  }
+  addFigure(figures, { title: 'Heat map', note: `Pale is the target, ${number(scene.target)}.` }, opinionMap(scene, run, own));
+}
+
+function addLinks() {
+  const uses = data.ages.reduce((sum, count) => sum + count, 0);
+  if (data.ages.length > 1) {
+    // A cut makes a long, thin tail, which is gathered in the last bar.
+    const last = Math.min(data.ages.length - 1, Math.max(40, 2 * data.ages.indexOf(Math.max(...data.ages.slice(0, 1023)))));
+    const counts = [...data.ages.slice(0, last), data.ages.slice(last).reduce((sum, count) => sum + count)];
+    const names = counts.map((_, age) => (age === last && data.ages.length > last + 1 ? `${age}+` : String(age)));
+    const bars = counts.map((count, age) => ({ value: (100 * count) / uses, colour: PALETTE[0], about: `age ${names[age]}: ${number(count)} uses` }));
+    const note = `How old a neighbour's opinion was when an agent used it.${names[last].endsWith('+') ? ` The last bar is ${last} or more.` : ''}`;
+    addFigure(figures, { title: 'Ages of the values used', note }, linkBars('age (ticks)', 'share of uses (%)', names, bars));
+  }
+  const names = data.traffic.map((link) => `${link.from}→${link.to}`);
+  const note = data.traffic.length === 400 ? 'The 400 directions that fared worst.' : 'A bar for each direction of each link.';
+  /** @type {(title: string, axis: string, measure: (link: Traffic) => number) => void} */
+  const addPerLink = (title, axis, measure) => {
+    const bars = data.traffic.map((link, at) => ({ value: measure(link), colour: PALETTE[Number(link.from > link.to)], about: `${names[at]}: ${number(measure(link))}` }));
+    const keys = [{ label: 'to the higher number', colour: PALETTE[0] }, { label: 'to the lower', colour: PALETTE[1] }];
+    if (bars.some((bar) => bar.value > 0)) addFigure(figures, { title, note }, linkBars('link', axis, names, bars, keys));
+  };
+  addPerLink('Losses per link', 'messages lost (%)', (link) => (100 * link.lost) / link.sent);
+  addPerLink('Mean age per link', 'mean age (ticks)', (link) => link.mean_age);
+}
+
+/** @type {(across: string, up: string, names: string[], bars: {value: number, colour: string, about: string}[], keys?: Key[]) => Drawing} */
+function linkBars(across, up, names, bars, keys = []) {
+  const highest = Math.max(...bars.map((bar) => bar.value));
+  return barChart({ x: { label: across, range: [0, 1], names }, y: { label: up, range: [0, 1.05 * highest] }, keys }, bars);
+}
+
+addOpinions();
+if (scene.controlled.length) addFigure(figures, { title: 'Controls', note: 'As they were applied.' }, controlLines(scene, run));
+addFigure(
+  figures,
+  { title: 'Distance from consensus', note: 'Errors are measured from the target, over all agents.', wide: scene.controlled.length > 0 },
+  distanceLines(scene, run, free && { label: 'rms without control', rows: free.rows }),
+);
+addLinks();

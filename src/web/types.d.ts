@@ -1,0 +1,51 @@
+// The data that the program hands to its pages.
+
+type Attributes = Record<string, string | number>;
+type Interval = [number, number];
+
+interface Mark { tick: number; label: string }
+interface Agent { number: number }
+
+interface Scene {
+  count: number;
+  agents: Agent[];
+  controlled: number[];
+  method: string;
+  target: number;
+  tolerance: number;
+  horizon: number;
+  last: number;
+  events: Mark[];
+}
+
+interface Row { tick: number; opinions: number[]; rms: number; largest: number; spread: number }
+interface ControlRow { tick: number; values: number[] }
+interface Trace { rows: Row[]; controls: ControlRow[] }
+interface Traffic { from: number; to: number; sent: number; lost: number; mean_age: number }
+
+interface ReportData {
+  scene: Scene;
+  run: Trace;
+  free: Trace | null;
+  ages: number[];
+  traffic: Traffic[];
+  lost: { tick: number; agent: number }[];
+}
+
+/** An axis as it is asked for. With `names`, value `i` is labelled `names[i]`. */
+interface Axis { label: string; range: Interval; log?: boolean; whole?: boolean; names?: string[] }
+interface Key { label: string; colour: string; dash?: string }
+interface Series extends Key { points: Interval[]; thin?: boolean; dots?: boolean; unlisted?: boolean }
+interface Ramp { label: string; range: Interval; colour: (value: number) => string }
+
+/** What surrounds a plot. */
+interface Chart {
+  x: Axis;
+  y: Axis;
+  marks?: Mark[];
+  keys?: Key[];
+  ramp?: Ramp;
+}
+
+/** Draws a figure of this width and height. */
+type Drawing = (width: number, height: number) => SVGElement;

@@ -1,0 +1,9 @@
+//! The real binary, run as a user runs it.
+
+mod bad_input;
+mod layouts;
+mod planning;
+#[cfg(target_os = "linux")]
+mod processes;
+mod run_folder;
+mod support;
