@@ -8,6 +8,7 @@ mod folder;
 mod report;
 mod story;
 mod summary;
+mod sweep;
 mod verify;
 
 #[doc(hidden)]

@@ -141,7 +141,8 @@ fn network(summary: &Summary) -> String {
 
 fn clock(summary: &Summary, scenario: &Scenario) -> Option<String> {
     let wall = summary.wall.as_ref()?;
-    let mut parts = vec![format!("wall, {} ms a tick", figure(1e3 * scenario.tick_seconds?, 4))];
+    let mut parts =
+        vec![format!("wall, {} ms a tick", figure(1e3 * scenario.clock.wall_tick()?, 4))];
     parts.extend(
         wall.latency_ms.map(|latency| format!("measured latency {} ms", figure(latency, 3))),
     );

@@ -108,7 +108,7 @@ impl Summary {
                 .method
                 .is_planned()
                 .then_some(Planner { iterations: plan.iterations, converged: plan.converged }),
-            wall: scenario.wall_clock.then(|| Wall {
+            wall: scenario.clock.is_wall().then(|| Wall {
                 missed_deadlines: end.map(|end| end.missed_deadlines),
                 latency_ms: (tally.round_trips > 0)
                     .then(|| 500.0 * tally.round_trip_seconds / tally.round_trips as f64),

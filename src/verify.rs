@@ -120,7 +120,8 @@ fn replay(
     let mut opinions = Reader::open(folder, layout)?;
     let mut controls =
         Layout::controls(scenario).map(|layout| Reader::open(folder, layout)).transpose()?;
-    let mut ages = scenario.wall_clock.then(|| ages::Reader::open(folder, scenario)).transpose()?;
+    let mut ages =
+        scenario.clock.is_wall().then(|| ages::Reader::open(folder, scenario)).transpose()?;
     let dead = summary.wall.as_ref().map_or(&[][..], |wall| &wall.lost_agents);
     let (mut block, mut tally) = (Block::new(BlockSpec::whole(scenario), None), Tally::default());
     let needs_mean = scenario.system.rule.needs_mean();

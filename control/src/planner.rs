@@ -39,7 +39,7 @@ struct Goal {
 }
 
 /// The step that promises this little leaves a fraction of it: the cost is right to six digits.
-const FINAL: Goal = Goal { gain: 1e-5, iterations: 150 };
+const FINAL: Goal = Goal { gain: 1e-8, iterations: 150 };
 const ON_THE_WAY: Goal = Goal { gain: 1e-2, iterations: 15 };
 
 /// A trajectory that descent has ended at.

@@ -3,7 +3,10 @@
 use crate::problem::Problem;
 use crate::spectrum::{self, Spectrum};
 use opinet_model::InputError;
+use opinet_model::event::Action;
+use opinet_model::links::LawChange;
 use opinet_model::scenario::Scenario;
+use std::f64::consts::PI;
 
 /// The planner factorises square matrices as large as the state, opinions in flight included.
 const PLANNED_STATE: usize = 5_000;
@@ -13,6 +16,7 @@ const PLANNED_CONTROLS: usize = 20_000_000;
 /// Refuses a scenario that cannot run, and adds warnings to one that can.
 pub fn vet(scenario: &mut Scenario) -> Result<(), InputError> {
     check_step(scenario)?;
+    scenario.warnings.extend(delay_warning(scenario));
     if scenario.control.method.is_planned() {
         check_planning(scenario)?;
     }
@@ -37,6 +41,41 @@ fn check_step(scenario: &Scenario) -> Result<(), InputError> {
         (largest * (1.0 + 1e-12) * digits).floor() / digits
     );
     Err(InputError::new("time.dt", problem))
+}
+
+/// Instability that comes from delay is only warned of, since people study it.
+fn delay_warning(scenario: &Scenario) -> Option<String> {
+    let (mut links, dt) = (scenario.links.clone(), scenario.system.rule.dt);
+    let (mut own_delay, mut any_delay) = (0f64, false);
+    let changes = scenario.events.iter().filter_map(|event| match event.action {
+        Action::Links(change) => Some(change),
+        _ => None,
+    });
+    for change in [LawChange::default()].into_iter().chain(changes) {
+        links.change(&change);
+        for (law, age) in
+            links.laws.iter().map(|law| (law, law.mean_age())).filter(|(_, age)| age.is_finite())
+        {
+            any_delay |= age > 0.0;
+            own_delay = own_delay.max(if law.delay_own { age } else { 0.0 });
+        }
+    }
+    if own_delay > 0.0 {
+        let (lambda, bound) = (
+            Spectrum::of(&scenario.system).lambda_max(),
+            2.0 * (PI / (4.0 * own_delay + 2.0)).sin(),
+        );
+        return (dt * lambda >= bound).then(|| {
+            format!(
+                "with `delay_own` and values {own_delay:.1} ticks old, opinions oscillate and grow unless dt is below {:.6} (the Levin–May bound); it is {dt}",
+                bound / lambda
+            )
+        });
+    }
+    let strength = dt * spectrum::bound(&scenario.system) / 2.0;
+    (any_delay && strength > 1.0 + 1e-12).then(|| {
+        format!("delay may make this network unstable, since dt times an agent's total weight is {strength:.4}; any delay is safe below 1")
+    })
 }
 
 fn check_planning(scenario: &Scenario) -> Result<(), InputError> {

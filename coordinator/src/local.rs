@@ -20,7 +20,7 @@ impl Network for Local {
             return Ok(Update::Started);
         };
         loop {
-            let now = if scenario.wall_clock { began.elapsed().as_secs_f64() } else { 0.0 };
+            let now = if scenario.clock.is_wall() { began.elapsed().as_secs_f64() } else { 0.0 };
             let rest = match worker.advance(now) {
                 Progress::Ticked => continue,
                 Progress::Finished(report) => {

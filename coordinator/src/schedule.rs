@@ -39,7 +39,7 @@ impl Schedule {
         let mut longest = by_messages.clamp(*TICKS_PER_ORDER.start(), *TICKS_PER_ORDER.end());
         longest = longest.min(UPDATES_PER_ORDER * 3 / (agents + links));
         longest = longest.min(VALUES_PER_REPORT / scenario.system.controlled.len().max(1) as u64);
-        let wall_tick = scenario.tick_seconds.filter(|_| scenario.wall_clock);
+        let wall_tick = scenario.clock.wall_tick();
         if let Some(tick) = wall_tick {
             longest = longest
                 .min((WALL_ORDER_SECONDS / tick) as u64)
@@ -73,10 +73,13 @@ impl Schedule {
     /// Where the order that starts at `from` ends, unless it must wait for reports beyond `collected`.
     pub fn next(&self, scenario: &Scenario, from: Tick, collected: Option<Tick>) -> Option<Tick> {
         let collected = collected?;
-        let waits = self.needs_mean || self.measures(scenario, from) && !scenario.wall_clock;
+        let waits = self.needs_mean || self.measures(scenario, from) && !scenario.clock.is_wall();
         let holding = from >= scenario.ticks;
-        let lead =
-            if holding && !scenario.wall_clock { OPEN_ORDERS * self.lengths.1 } else { self.lead };
+        let lead = if holding && !scenario.clock.is_wall() {
+            OPEN_ORDERS * self.lengths.1
+        } else {
+            self.lead
+        };
         if waits && collected < from || from - collected >= lead {
             return None;
         }
@@ -97,7 +100,7 @@ impl Schedule {
                 .is_some_and(|(every, depth)| tick.next_multiple_of(every) - tick <= depth)
         };
         // On the wall clock, an agent that dies is held at the last opinion that it reported.
-        let last = self.needs_mean || scenario.wall_clock;
+        let last = self.needs_mean || scenario.clock.is_wall();
         let wanted = |&tick: &Tick| {
             scenario.records(tick)
                 || tick >= scenario.ticks

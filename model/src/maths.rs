@@ -51,11 +51,11 @@ fn polynomial<const TERMS: usize>(x: f64, coefficients: &[f64; TERMS]) -> f64 {
 #[inline(always)]
 fn split_exp(x: f64) -> (i64, f64) {
     // The remainder is at most ln 2 / 2, where the first term left out is 4e-18.
-    const SERIES: [f64; 13] = taylor(1, 1, 1.0);
+    const SERIES: [f64; 12] = taylor(2, 1, 1.0);
     let rounded = x.mul_add(LOG2_E, ROUNDER);
     let k = rounded - ROUNDER;
     let r = k.mul_add(-LN_2_REST, k.mul_add(-LN_2, x));
-    (rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64, r * polynomial(r, &SERIES))
+    (rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64, (r * r).mul_add(polynomial(r, &SERIES), r))
 }
 
 #[inline(always)]

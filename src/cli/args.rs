@@ -1,5 +1,6 @@
 //! Commands and flags.
 
+use crate::sweep::grid::Axis;
 use clap::builder::FalseyValueParser;
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -36,6 +37,11 @@ pub(super) enum Command {
     /// Check a run folder's digests, replay the run and compare every opinion
     #[command(after_help = "Example:\n  opinet verify runs/paper-001")]
     Verify(Verify),
+    /// Run every combination of some values and seeds, into one table and one report
+    #[command(
+        after_help = "Examples:\n  opinet sweep --vary links.delay=0,1,2,5 --vary control.assume=links,perfect\n  opinet sweep noisy --vary links.loss=0,0.1,0.3 --seeds 10"
+    )]
+    Sweep(Sweep),
     /// List the bundled scenarios, or print one
     #[command(after_help = "Example:\n  opinet example paper > mine.toml")]
     Example {
@@ -112,14 +118,47 @@ pub(super) struct Conduct {
     /// Share the agents among P processes [default: one each; `run` takes one per core above 256 agents]
     #[arg(long, value_name = "P", value_parser = clap::value_parser!(u16).range(1..=MOST_PROCESSES as i64))]
     pub processes: Option<u16>,
-    /// How often a run may roll back after losing agents; with 0 a loss fails it
-    #[arg(long, value_name = "N", default_value_t = 3)]
-    pub max_recoveries: u32,
     /// The least time between checkpoints
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds::<0>)]
     pub checkpoint_every: Duration,
     #[command(flatten)]
+    pub resilience: Resilience,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Resilience {
+    /// How often a run may roll back after losing agents; with 0 a loss fails it
+    #[arg(long, value_name = "N", default_value_t = 3)]
+    pub max_recoveries: u32,
+    #[command(flatten)]
     pub patience: Patience,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Sweep {
+    #[command(flatten)]
+    pub choice: Choice,
+    /// A key and its values; several give every combination
+    #[arg(long, value_name = "KEY=A,B,…", value_parser = Axis::parse)]
+    pub vary: Vec<Axis>,
+    /// Run each combination with N seeds, from the scenario's on
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    pub seeds: u32,
+    /// How many runs at a time [default: one per core, or 1 with --processes]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    #[command(flatten)]
+    pub destination: Destination,
+    #[command(flatten)]
+    pub output: Output,
+    /// Run every agent in this process, as is the default
+    #[arg(long, conflicts_with = "processes")]
+    pub local: bool,
+    /// Run each on a cluster of P processes instead
+    #[arg(long, value_name = "P", value_parser = clap::value_parser!(u16).range(1..=MOST_PROCESSES as i64), help_heading = "Cluster")]
+    pub processes: Option<u16>,
+    #[command(flatten, next_help_heading = "Cluster")]
+    pub resilience: Resilience,
 }
 
 #[derive(Debug, Args)]

@@ -6,6 +6,7 @@ mod inspect;
 mod join;
 mod run;
 mod signals;
+mod sweep;
 
 use crate::Error;
 use args::Command;
@@ -23,6 +24,7 @@ pub fn command_line() -> ExitCode {
     let found = match arguments.command {
         Command::Run(arguments) => run::run(&arguments, &console, &signals),
         Command::Verify(arguments) => inspect::verify(&arguments, &console),
+        Command::Sweep(arguments) => sweep::sweep(&arguments, &console, &signals),
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Coordinator(arguments) => run::coordinate(&arguments, &console, &signals),
         Command::Agent(arguments) => join::agent(arguments),

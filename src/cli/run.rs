@@ -104,7 +104,7 @@ pub(super) fn resume(arguments: &args::Resume, console: &Console, signals: &Sign
     Ok(announce(&summary, &scenario, folder.path(), output))
 }
 
-fn launched() -> Result<Agents, Error> {
+pub(super) fn launched() -> Result<Agents, Error> {
     let lost = |error| {
         Error::Failed(format!(
             "cannot find this program to start agents with: {error}; use --local"
@@ -166,7 +166,7 @@ impl Stage<'_> {
     fn network(&self, scenario: &Scenario, ledger: &mut Ledger) -> Result<Box<dyn Network>, Error> {
         let Some(agents) = self.agents.clone() else { return Ok(Box::new(Local::default())) };
         let (began, processes, timeout) =
-            (Instant::now(), ledger.processes, self.conduct.patience.timeout);
+            (Instant::now(), ledger.processes, self.conduct.resilience.patience.timeout);
         let cluster = Cluster::open(
             scenario,
             ClusterOptions { agents, processes, run: ledger.run.clone(), timeout },
@@ -240,7 +240,7 @@ impl Stage<'_> {
             scenario,
             &plan,
             restart.checkpoint,
-            self.conduct.max_recoveries,
+            self.conduct.resilience.max_recoveries,
         );
         let audiences: &mut [&mut dyn Audience] =
             &mut [&mut recorder, &mut { self.console }, &mut self.stop.clone()];

@@ -20,7 +20,7 @@ const CHECKPOINT_SPACING: u32 = 20;
 /// The names of the files that grow with a run of `scenario`.
 pub(crate) fn streams(scenario: &Scenario) -> Vec<&'static str> {
     let rows = [Some(Layout::opinions(scenario)), Layout::controls(scenario)].into_iter().flatten();
-    rows.map(|layout| layout.name).chain(scenario.wall_clock.then_some(AGES)).collect()
+    rows.map(|layout| layout.name).chain(scenario.clock.is_wall().then_some(AGES)).collect()
 }
 
 /// A file that always ends with a whole row, as far as we can help it.

@@ -10,9 +10,11 @@ use crate::folder::rows::{Layout, Reader};
 use crate::folder::tables::{self, Traffic};
 use crate::story::Story;
 use crate::summary::Summary;
+use crate::sweep::grid::Grid;
+use crate::sweep::table::Point;
 use opinet_control::Plan;
 use opinet_model::block::Snapshot;
-use opinet_model::scenario::{Method, Scenario};
+use opinet_model::scenario::{Clock, Method, Scenario};
 use page::{Page, escape};
 use scene::Scene;
 use serde_json::json;
@@ -51,28 +53,47 @@ pub(crate) fn render(
         .iter()
         .map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>", escape(text)))
         .collect();
-    let body = format!(
-        "<header class=\"verdict {class}\"><h1>{title}</h1><p>{headline}</p><dl>{facts}</dl></header>{warnings}<main id=\"figures\"></main>{scenario}",
-        class = json!(story.verdict).as_str().unwrap_or_default(),
-        title = story.title,
-        headline = escape(&story.headline),
-        warnings = summary
-            .warnings
-            .iter()
-            .map(|warning| format!("<p class=\"warning\">{}</p>", escape(warning)))
-            .collect::<String>(),
-        scenario = scenario_section(scenario),
+    let class = json!(story.verdict).as_str().unwrap_or_default().to_owned();
+    let header = format!(
+        "<header class=\"verdict {class}\"><h1>{}</h1><p>{}</p><dl>{facts}</dl></header>",
+        story.title,
+        escape(&story.headline)
     );
-    Ok(Page::Report.render(story.title, &body, &data))
+    Ok(Page::Report.render(
+        story.title,
+        &body(&header, &summary.warnings, &scenario.to_toml()),
+        &data,
+    ))
 }
 
-pub(crate) fn scenario_section(scenario: &Scenario) -> String {
-    let text = scenario.to_toml();
-    let shown = match text.char_indices().nth(SHOWN_SCENARIO_CHARS) {
-        Some((cut, _)) => format!("{}\n… (the rest is in scenario.toml)", &text[..cut]),
-        None => text,
+/// The report on a sweep, whose first run is of `first`.
+pub(crate) fn render_sweep(
+    grid: &Grid,
+    points: &[Point],
+    first: &Scenario,
+    headline: &str,
+    warnings: &[String],
+) -> String {
+    let header =
+        format!("<header class=\"verdict\"><h1>sweep</h1><p>{}</p></header>", escape(headline));
+    let data = json!({ "axes": grid.axes, "points": points, "seeds": grid.seeds, "combinations": grid.points() });
+    Page::Sweep.render("sweep", &body(&header, warnings, &grid.source.to_toml(first)), &data)
+}
+
+fn body(header: &str, warnings: &[String], scenario: &str) -> String {
+    let warnings: String = warnings
+        .iter()
+        .map(|warning| format!("<p class=\"warning\">{}</p>", escape(warning)))
+        .collect();
+    let scenario = match scenario.char_indices().nth(SHOWN_SCENARIO_CHARS) {
+        Some((cut, _)) => format!("{}\n… (the rest is in scenario.toml)", &scenario[..cut]),
+        None if scenario.is_empty() => "# Every other key has its default.".to_owned(),
+        None => scenario.to_owned(),
     };
-    format!("<details><summary>Scenario</summary><pre>{}</pre></details>", escape(&shown))
+    format!(
+        "{header}{warnings}<main id=\"figures\"></main><details><summary>Scenario</summary><pre>{}</pre></details>",
+        escape(&scenario)
+    )
 }
 
 fn recorded(folder: &Path, scenario: &Scenario, scene: &Scene) -> Result<Trace, String> {
@@ -97,8 +118,8 @@ fn recorded(folder: &Path, scenario: &Scenario, scene: &Scene) -> Result<Trace, 
 /// The same network with the same faults, left to itself.
 fn uncontrolled(scenario: &Scenario, scene: &Scene, stop: &Stop) -> Result<Trace, Error> {
     let mut trace = Trace::new(scenario, scene);
-    let mut free =
-        Scenario { wall_clock: false, record_every: trace.spacing(), ..scenario.clone() };
+    let mut free = scenario.clone();
+    (free.clock, free.record_every) = (Clock::Lockstep(None), trace.spacing());
     free.control.method = Method::None;
     free.system.controlled.clear();
     drive_locally(&mut free, &Plan::default(), &mut [&mut trace, &mut stop.clone()])?;

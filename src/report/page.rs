@@ -10,6 +10,7 @@ const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Page {
     Report,
+    Sweep,
 }
 
 /// `text` as the content of an element or a quoted attribute.
@@ -23,6 +24,7 @@ impl Page {
         let shared: &[&str] = web!["dom.js", "colour.js", "axes.js", "charts.js"];
         let own: &[&str] = match self {
             Page::Report => web!["figures.js", "surface.js", "report.js"],
+            Page::Sweep => web!["sweep.js"],
         };
         shared.iter().chain(own).copied()
     }

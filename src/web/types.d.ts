@@ -49,3 +49,17 @@ interface Chart {
 
 /** Draws a figure of this width and height. */
 type Drawing = (width: number, height: number) => SVGElement;
+
+/** The lowest, median and highest over the seeds. */
+type Spread = [number, number, number] | null;
+interface SweepAxis { key: string; values: string[] }
+
+interface SweepPoint {
+  positions: number[];
+  verdicts: { runs: number; consensus: number; diverged: number };
+  rms: Spread;
+  spread: Spread;
+  cost: Spread;
+}
+
+interface SweepData { axes: SweepAxis[]; points: SweepPoint[]; seeds: number; combinations: number }

@@ -1,9 +1,13 @@
 //! The real binary, run as a user runs it.
 
 mod bad_input;
+mod delays;
+mod feedback;
 mod layouts;
 mod planning;
 #[cfg(target_os = "linux")]
 mod processes;
 mod run_folder;
 mod support;
+mod sweep;
+mod wall;

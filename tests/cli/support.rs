@@ -6,6 +6,7 @@ use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_opinet");
@@ -14,7 +15,7 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_opinet");
 const PATIENCE: Duration = Duration::from_secs(240);
 
 pub struct Lab {
-    folder: tempfile::TempDir,
+    folder: Rc<tempfile::TempDir>,
     runs: Cell<u32>,
 }
 
@@ -57,6 +58,7 @@ pub struct Run {
     pub folder: PathBuf,
     pub summary: Value,
     pub stderr: String,
+    _lab: Rc<tempfile::TempDir>,
 }
 
 impl Run {
@@ -125,7 +127,7 @@ pub fn arguments(line: &str) -> Vec<String> {
 
 impl Lab {
     pub fn new() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), runs: Cell::new(0) }
+        Self { folder: Rc::new(tempfile::tempdir().unwrap()), runs: Cell::new(0) }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -185,7 +187,7 @@ impl Lab {
 
     #[track_caller]
     pub fn finished(&self, out: &str, ended: Ended) -> Run {
-        let run = Run { folder: self.path(out), summary: ended.json(), stderr: ended.stderr };
+        let run = Run { folder: self.path(out), summary: ended.json(), stderr: ended.stderr, _lab: self.folder.clone() };
         assert_eq!(ended.code, i32::from(run.verdict() != "consensus"), "{}", run.stderr);
         run
     }

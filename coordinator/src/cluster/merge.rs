@@ -47,7 +47,7 @@ pub(super) struct Merger {
 
 impl Merger {
     pub fn new(scenario: &Scenario, ranges: &[Range<usize>], from: Option<&Snapshot>) -> Self {
-        let (system, wall_clock) = (&scenario.system, scenario.wall_clock);
+        let (system, wall_clock) = (&scenario.system, scenario.clock.is_wall());
         let share = |agents: &Range<usize>| {
             let sources = &system.wiring.sources[system.wiring.links_into(agents.clone())];
             let heard = sources

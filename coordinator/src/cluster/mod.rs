@@ -295,7 +295,7 @@ impl Network for Cluster {
                 return Ok(update);
             }
             match self.seats.server.news() {
-                Some(news) => self.hear(news, scenario.wall_clock)?,
+                Some(news) => self.hear(news, scenario.clock.is_wall())?,
                 None => return Ok(Update::Pending),
             }
         }

@@ -94,7 +94,7 @@ impl BlockSpec {
             horizon: scenario.ticks,
             local_control: (control.method == Method::Local)
                 .then_some(LocalControl { gain: control.gain, limit }),
-            tick_seconds: scenario.tick_seconds.filter(|_| scenario.wall_clock),
+            tick_seconds: scenario.clock.wall_tick(),
         }
     }
 

@@ -5,13 +5,10 @@ use super::history::History;
 use super::{BlockSpec, Mismatch, Snapshot, Used};
 use crate::event::{Action, Event};
 use crate::kernel::{Heard, Kernel, Now, has_diverged};
+use crate::scenario::Clock;
 use crate::system::System;
 use crate::{AgentIndex, Tick};
 use std::collections::VecDeque;
-
-/// On the wall clock a message that the network holds up for longer than this counts as lost.
-const PATIENCE_SECONDS: f64 = 2.0;
-const PATIENCE_TICKS: u64 = 64;
 
 /// Consecutive agents and the links into them.
 #[derive(Debug)]
@@ -42,8 +39,7 @@ impl Block {
         if tick_seconds.is_some() {
             delivery.individualise(&system, &history);
         }
-        let patience =
-            tick_seconds.map_or(0, |tick| PATIENCE_TICKS.max((PATIENCE_SECONDS / tick) as u64));
+        let patience = tick_seconds.map_or(0, |tick| Clock::Wall(tick).patience());
         let mut block = Self {
             kernel: Kernel::new(system),
             history,

@@ -1,6 +1,7 @@
 //! The files that scenarios name, read as people really save them.
 
 pub mod controls;
+pub mod matrix;
 mod number;
 pub mod opinions;
 mod table;

@@ -109,6 +109,12 @@ impl Formula {
         needed.into_iter().any(|id| self.graph.node(id) == Node::Variable(variable))
     }
 
+    /// Whether the value depends on the seed.
+    pub fn is_random(&self) -> bool {
+        let needed = self.graph.needed_for(self.root);
+        needed.into_iter().any(|id| matches!(self.graph.node(id), Node::Apply(op::Op::Rand(_), _)))
+    }
+
     /// The exact derivative. Steps, such as `sign` and comparisons, count as flat.
     pub fn derivative(&self, variable: Variable) -> Self {
         let mut graph = self.graph.clone();

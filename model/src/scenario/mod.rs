@@ -1,9 +1,11 @@
 //! Scenarios: what a user asks for, checked and with every default filled in.
 
+mod clock;
 mod read;
 mod section;
 mod source;
 
+pub use clock::Clock;
 pub use source::Source;
 
 use crate::Tick;
@@ -93,6 +95,10 @@ pub struct Input {
 pub struct Scenario {
     /// The agents and their equations.
     pub system: System,
+    /// Each agent's name, if the network came from a file.
+    pub names: Vec<String>,
+    /// Whether another seed would change `system`, and not only what links do.
+    pub equations_use_seed: bool,
     /// What links do to messages.
     pub links: Links,
     /// The events, by tick and then in file order.
@@ -101,10 +107,8 @@ pub struct Scenario {
     pub ticks: Tick,
     /// Further ticks without control that count in the verdict.
     pub hold: Tick,
-    /// Whether agents tick on their own timers.
-    pub wall_clock: bool,
-    /// The real length of a tick.
-    pub tick_seconds: Option<f64>,
+    /// How agents keep time.
+    pub clock: Clock,
     /// How the controls are chosen.
     pub control: Control,
     /// How close counts as consensus.
@@ -118,7 +122,9 @@ pub struct Scenario {
     /// What is allowed, but may not be what was meant.
     pub warnings: Vec<String>,
     /// Every key with its value, defaults included.
-    pub resolved: toml::Table,
+    resolved: toml::Table,
+    /// The events that were added since.
+    added_events: Vec<toml::Table>,
 }
 
 impl Scenario {
@@ -137,18 +143,14 @@ impl Scenario {
         tick.is_multiple_of(self.record_every) || tick == self.ticks || tick == self.last_tick()
     }
 
-    /// The text of `scenario.toml`.
+    /// The text of `scenario.toml`. Adding an event only adds to its end.
     pub fn to_toml(&self) -> String {
-        // TOML's writer never uses an exponent, and 1e-15 is unreadable without one.
-        let compact = |line: &str| match line.split_once(" = ") {
-            Some((key, digits)) if digits.starts_with("0.0000") => {
-                format!(
-                    "{key} = {}\n",
-                    digits.parse::<f64>().map_or(digits.to_owned(), |small| format!("{small:e}"))
-                )
-            }
-            _ => format!("{line}\n"),
-        };
-        self.resolved.to_string().lines().map(compact).collect()
+        let added = self.added_events.iter().map(|event| {
+            format!(
+                "\n{}",
+                toml::Table::from_iter([("event".to_owned(), vec![event.clone()].into())])
+            )
+        });
+        source::text_of(&self.resolved) + &added.collect::<String>()
     }
 }

@@ -1,6 +1,7 @@
 //! A scenario as the user gave it: a TOML text, and settings on top.
 
 use super::Scenario;
+use super::section::Field;
 use crate::error::excerpt;
 use crate::{InputError, files, limits};
 use std::path::{Path, PathBuf};
@@ -103,6 +104,28 @@ impl Source {
         super::read::scenario(self)
     }
 
+    /// The seed, checked.
+    pub fn seed(&self) -> Result<u64, InputError> {
+        let value = self.table.get("seed").cloned().unwrap_or(0.into());
+        Field { source: self, path: "seed".to_owned(), value }.whole(0..=i64::MAX as u64)
+    }
+
+    /// The keys that were given, with files replaced by the copies that `resolved` has of them.
+    pub fn to_toml(&self, resolved: &Scenario) -> String {
+        let mut table = self.table.clone();
+        for (section, key) in
+            [("network", "file"), ("opinion", "file"), ("control", "file"), ("links", "matrix")]
+        {
+            let copy = resolved.resolved.get(section).and_then(|section| section.get(key));
+            if let Some((named, copy)) =
+                table.get_mut(section).and_then(|section| section.get_mut(key)).zip(copy)
+            {
+                *named = copy.clone();
+            }
+        }
+        text_of(&table)
+    }
+
     fn was_set(&self, key: &str) -> bool {
         let within = |inner: &str, outer: &str| {
             inner.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
@@ -172,4 +195,17 @@ fn lower_case(value: Value) -> Result<Value, String> {
         }
         plain => plain,
     })
+}
+
+/// A table as TOML. Its writer never uses an exponent, and 1e-15 is unreadable without one.
+pub(super) fn text_of(table: &Table) -> String {
+    let compact =
+        |line: &str| match line.split_once(" = ").map(|(key, digits)| (key, digits.parse::<f64>()))
+        {
+            Some((key, Ok(small))) if small != 0.0 && small.abs() < 1e-4 => {
+                format!("{key} = {small:e}\n")
+            }
+            _ => format!("{line}\n"),
+        };
+    table.to_string().lines().map(compact).collect()
 }

@@ -1,5 +1,6 @@
 //! The `[control]` table.
 
+use super::agents::Directory;
 use super::inputs::Inputs;
 use crate::scenario::section::{Field, Read, Section};
 use crate::scenario::{Control, Method};
@@ -8,14 +9,14 @@ use std::collections::HashSet;
 
 pub(super) fn read(
     section: &mut Section<'_>,
-    agents: usize,
+    directory: &Directory<'_>,
     ticks: Tick,
     inputs: &mut Inputs,
     warnings: &mut Vec<String>,
 ) -> Read<(Vec<AgentIndex>, Control)> {
     let default = if section.has("file") { Method::File } else { Method::Optimal };
     let method = section.or("method", default.name()).choice(&Method::NAMES)?;
-    let mut controlled = chosen_agents(&section.or("agents", "ends"), agents)?;
+    let mut controlled = chosen_agents(&section.or("agents", "ends"), directory)?;
     if method == Method::None {
         controlled.clear();
     }
@@ -33,7 +34,7 @@ pub(super) fn read(
     let mut control = Control {
         method,
         beta: regularisation(section.or("beta", 1e-15))?,
-        feedback_beta: regularisation(section.or("feedback_beta", 1e-5))?,
+        feedback_beta: regularisation(section.or("feedback_beta", 1e-3))?,
         every: section.or("every", 10).whole(1..=limits::TICKS)?,
         assume_perfect: section
             .or("assume", "links")
@@ -65,10 +66,11 @@ pub(super) fn read(
     Ok((controlled, control))
 }
 
-fn chosen_agents(field: &Field<'_>, agents: usize) -> Read<Vec<AgentIndex>> {
+fn chosen_agents(field: &Field<'_>, directory: &Directory<'_>) -> Read<Vec<AgentIndex>> {
+    let agents = directory.agents();
     let wanted =
         format!("\"ends\", a list such as [1, {agents}] or a range such as \"1..{agents}\"");
-    let one = |field: &Field<'_>| Ok(field.whole(1..=agents as u64)? as AgentIndex - 1);
+
     let chosen: Vec<AgentIndex> = match field.value.as_str().map(str::trim) {
         Some(text) if text.eq_ignore_ascii_case("ends") => vec![0, agents as AgentIndex - 1],
         Some(text) => {
@@ -80,8 +82,8 @@ fn chosen_agents(field: &Field<'_>, agents: usize) -> Read<Vec<AgentIndex>> {
                 .and_then(|(first, last)| Some(number(first)? - 1..number(last)?));
             range.ok_or_else(|| field.must_be(&wanted))?.collect()
         }
-        None if field.value.is_integer() => vec![one(field)?],
-        None => field.list(&wanted)?.map(|entry| one(&entry)).collect::<Read<_>>()?,
+        None if field.value.is_integer() => vec![directory.agent(field)?],
+        None => field.list(&wanted)?.map(|entry| directory.agent(&entry)).collect::<Read<_>>()?,
     };
     let mut seen = HashSet::new();
     match chosen.iter().find(|&&agent| !seen.insert(agent)) {

@@ -1,7 +1,10 @@
 //! Reads each table of a scenario.
 
+mod agents;
 mod control;
+mod events;
 mod inputs;
+mod links;
 mod network;
 mod time;
 
@@ -9,9 +12,9 @@ use super::section::{Field, Read, SECTIONS, Section};
 use super::{Format, Method, Scenario, Source};
 use crate::formula::{Role, Variable};
 use crate::kernel::{AgentFormula, has_diverged};
-use crate::links::Links;
 use crate::system::{self, Rule, System};
 use crate::{formula, limits};
+use agents::Directory;
 use inputs::Inputs;
 
 /// By default, rows are spaced so that a run records about this many opinions at most.
@@ -22,59 +25,68 @@ pub(super) fn scenario(source: &Source) -> Read<Scenario> {
         SECTIONS.iter().map(|section| section.0).chain(["seed", "event"]).collect();
     let mut root =
         Field { source, path: String::new(), value: source.table.clone().into() }.table(&known)?;
-    let mut sections = Vec::new();
-    for (name, _) in SECTIONS {
-        sections.push(root.named(name)?);
-    }
-    let [network, opinion, time, control, _links, consensus, record] = &mut sections[..] else {
-        unreachable!("there is a section for each name")
-    };
-    let mut inputs = Inputs::default();
-    let mut warnings = Vec::new();
+    let [network, opinion, time, control, links, consensus, record] =
+        SECTIONS.map(|section| root.named(section.0));
+    let (mut network, mut opinion, mut time, mut control) = (network?, opinion?, time?, control?);
+    let (mut links, mut consensus, mut record) = (links?, consensus?, record?);
+    let (mut inputs, mut warnings) = (Inputs::default(), Vec::new());
 
-    let seed = root.or("seed", 0).whole(0..=i64::MAX as u64)?;
-    let listed = listed_opinions(opinion)?;
-    let wiring = network::read(network, listed.as_ref().map(Vec::len), seed)?;
-    let agents = wiring.agents();
-    let initial = initial_opinions(opinion, listed, agents, seed)?;
+    let seed = source.seed()?;
+    root.or("seed", 0);
+    let listed = listed_opinions(&mut opinion)?;
+    let wiring = network::read(&mut network, listed.as_ref().map(Vec::len), seed)?;
+    let (agents, names) = (wiring.agents(), Vec::new());
+    let directory = Directory::new(&wiring, &names);
+    let (initial, random_start) = initial_opinions(&mut opinion, listed, agents, seed)?;
     let reaction =
         opinion.or("reaction", "y*exp(-y^2)/N^2").formula(Role::Reaction, agents, seed)?;
     let coupling = opinion.or("coupling", "d").formula(Role::Coupling, agents, seed)?;
-    let time = time::read(time, agents, "N")?;
+    let time::Time { dt, ticks, hold, clock } = time::read(&mut time, agents, "N")?;
     let target =
         consensus.or("target", 0).number_that("a number within ±1e12", |y| !has_diverged(y))?;
-    let tolerance = consensus.or("tolerance", 1e-6).positive()?;
     let (controlled, settings) =
-        control::read(control, agents, time.ticks, &mut inputs, &mut warnings)?;
-    let rule = Rule { agents, seed, dt: time.dt, target, reaction, coupling };
-    let system = System { rule, first_number: 1, initial, wiring, controlled };
-    check_reaction(opinion, &system, settings.method, &mut warnings)?;
-
-    let sparse = ((time.ticks + time.hold + 1) * agents as u64).div_ceil(RECORDED_VALUES);
-    let record_every =
-        record.or("every", sparse.min(limits::TICKS) as i64).whole(1..=limits::TICKS)?;
-    let format = record.or("format", "csv").choice(&[("csv", Format::Csv)])?;
-
-    for ((name, _), section) in SECTIONS.iter().zip(sections) {
-        root.resolved.insert((*name).to_owned(), section.resolved.into());
+        control::read(&mut control, &directory, ticks, &mut inputs, &mut warnings)?;
+    let laws = links::read(&mut links, &directory, clock, &mut inputs)?;
+    let sparse = ((ticks + hold + 1) * agents as u64).div_ceil(RECORDED_VALUES);
+    let rule = Rule { agents, seed, dt, target, reaction, coupling };
+    if clock.is_wall() && rule.needs_mean() {
+        return Err(opinion.error("reaction", "`mean` makes all agents wait for each other, which the wall clock never does; set `time.clock` to `lockstep`"));
     }
+
     warnings.append(&mut inputs.warnings);
-    Ok(Scenario {
-        system,
-        links: Links::default(),
+    let mut scenario = Scenario {
+        equations_use_seed: random_start || rule.reaction.is_random(),
+        system: System { rule, first_number: 1, initial, wiring, controlled },
+        names,
+        links: laws,
         events: Vec::new(),
-        ticks: time.ticks,
-        hold: time.hold,
-        wall_clock: time.wall_clock,
-        tick_seconds: time.tick_seconds,
+        ticks,
+        hold,
+        clock,
         control: settings,
-        tolerance,
-        record_every,
-        format,
+        tolerance: consensus.or("tolerance", 1e-6).positive()?,
+        record_every: record
+            .or("every", sparse.min(limits::TICKS) as i64)
+            .whole(1..=limits::TICKS)?,
+        format: record.or("format", "csv").choice(&[("csv", Format::Csv)])?,
         inputs: inputs.copies,
         warnings,
-        resolved: root.resolved,
-    })
+        resolved: toml::Table::new(),
+        added_events: Vec::new(),
+    };
+    check_reaction(&opinion, &scenario.system, scenario.control.method, &mut scenario.warnings)?;
+    events::check_history(&links, &scenario.links, &scenario)?;
+    for ((name, _), section) in
+        SECTIONS.iter().zip([network, opinion, time, control, links, consensus, record])
+    {
+        root.resolved.insert((*name).to_owned(), section.resolved.into());
+    }
+    if let Some(field) = root.get("event") {
+        events::read(&field, &mut scenario)?;
+    }
+    // `event = []` would clash with any `[[event]]` that is added later.
+    root.resolved.retain(|key, _| key != "event" || !scenario.events.is_empty());
+    Ok(Scenario { resolved: root.resolved, ..scenario })
 }
 
 fn listed_opinions(opinion: &mut Section<'_>) -> Read<Option<Vec<f64>>> {
@@ -84,21 +96,21 @@ fn listed_opinions(opinion: &mut Section<'_>) -> Read<Option<Vec<f64>>> {
     list.list("a list of numbers")?.map(|entry| entry.number()).collect::<Read<_>>().map(Some)
 }
 
+/// The opinions, and whether they depend on the seed.
 fn initial_opinions(
     opinion: &mut Section<'_>,
     listed: Option<Vec<f64>>,
     agents: usize,
     seed: u64,
-) -> Read<Vec<f64>> {
+) -> Read<(Vec<f64>, bool)> {
     let key = if opinion.has("file") { "file" } else { "initial" };
-    let initial = match listed {
-        Some(listed) => listed,
+    let (initial, random) = match listed {
+        Some(listed) => (listed, false),
         None => {
             let numbers: Vec<f64> = (1..=agents).map(|number| number as f64).collect();
-            opinion
-                .or("initial", "sin(pi*i/N)")
-                .formula(Role::Initial, agents, seed)?
-                .over(Variable::I, &numbers)
+            let formula =
+                opinion.or("initial", "sin(pi*i/N)").formula(Role::Initial, agents, seed)?;
+            (formula.over(Variable::I, &numbers), formula.is_random())
         }
     };
     if initial.len() != agents {
@@ -113,7 +125,7 @@ fn initial_opinions(
             key,
             format!("agent {} would start at {}; keep opinions within ±1e12", at + 1, initial[at]),
         )),
-        None => Ok(initial),
+        None => Ok((initial, random)),
     }
 }
 

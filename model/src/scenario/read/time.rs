@@ -1,6 +1,7 @@
 //! The `[time]` table.
 
 use crate::formula::Role;
+use crate::scenario::Clock;
 use crate::scenario::section::{Read, Section};
 use crate::{Tick, limits};
 
@@ -11,8 +12,7 @@ pub(super) struct Time {
     pub dt: f64,
     pub ticks: Tick,
     pub hold: Tick,
-    pub wall_clock: bool,
-    pub tick_seconds: Option<f64>,
+    pub clock: Clock,
 }
 
 /// `scale` is the length, as a formula, whose square sets the default horizon.
@@ -40,5 +40,9 @@ pub(super) fn read(section: &mut Section<'_>, agents: usize, scale: &str) -> Rea
         Some(seconds) if seconds > 0.0 => Ok(seconds),
         _ => Err(field.must_be("a length of time with its unit, such as \"10ms\"")),
     });
-    Ok(Time { dt, ticks, hold, wall_clock, tick_seconds: tick_seconds.transpose()? })
+    let clock = match tick_seconds.transpose()? {
+        Some(seconds) if wall_clock => Clock::Wall(seconds),
+        seconds => Clock::Lockstep(seconds),
+    };
+    Ok(Time { dt, ticks, hold, clock })
 }
