@@ -9,8 +9,27 @@ macro_rules! examples {
 }
 
 /// Each name and text. A text's first line is a comment that describes it.
-pub(crate) const EXAMPLES: &[(&str, &str)] =
-    examples!["paper", "free", "linear", "naive", "delay", "noisy", "cut", "local", "wall"];
+pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
+    "paper",
+    "free",
+    "linear",
+    "naive",
+    "delay",
+    "noisy",
+    "cut",
+    "local",
+    "wall",
+    "anchored",
+    "one-end",
+    "extension",
+    "strong",
+    "mean-field",
+    "lattice",
+    "small-world",
+    "bounded-confidence",
+    "stubborn",
+    "kuramoto"
+];
 
 pub(crate) fn example(name: &str) -> Result<&'static str, Error> {
     let found = EXAMPLES.iter().find(|example| example.0 == name);

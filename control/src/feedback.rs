@@ -12,6 +12,7 @@ use crate::problem::Problem;
 use crate::rollout::roll_out;
 use crate::slopes::Pattern;
 use opinet_linalg::Matrix;
+use opinet_model::scenario::{Method, Scenario};
 
 /// A direction of the state is ignored if a deviation of 1 along it calls for less effort than this.
 const NEGLIGIBLE_GAIN: f64 = 1e-5;
@@ -67,7 +68,7 @@ impl Feedback {
         // The plan's barrier makes corrections avoid the controls that are at their limit already.
         let barrier = plan.objective.effort.barrier;
         let effort = Effort { barrier, stiffness: barrier, ..Effort::plain(problem) };
-        let objective = Objective { beta, effort };
+        let objective = Objective { beta, effort, curved: false, urgency: 0.0 };
         let policy = backward(
             (problem, &pattern),
             &boundaries,
@@ -111,5 +112,15 @@ impl Feedback {
         Gains { functions, answers, offsets: Vec::new() }
             .steer(&effort, 0.0, state, expected, controls);
         true
+    }
+}
+
+/// About how many numbers the gains for `scenario` take: a few directions for each measurement.
+pub(crate) fn values(scenario: &Scenario, problem: &Problem) -> usize {
+    let measurements = problem.ticks.div_ceil(scenario.control.every as usize);
+    if scenario.control.method == Method::Feedback {
+        8 * measurements * problem.dimension()
+    } else {
+        0
     }
 }

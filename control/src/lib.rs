@@ -3,8 +3,11 @@
 //! This crate is internal to opinet and has no stable API.
 
 mod adjoint;
+mod analysis;
 mod effort;
+mod extension;
 mod feedback;
+mod kalman;
 mod plan;
 mod planner;
 mod policy;
@@ -16,6 +19,7 @@ mod spectrum;
 mod tests;
 mod vet;
 
+pub use analysis::{Analysis, analyse};
 pub use feedback::Feedback;
 pub use plan::{Plan, plan};
 pub use vet::vet;

@@ -3,7 +3,8 @@
 use crate::planner::Planner;
 use crate::problem::Problem;
 use crate::rollout::Simulation;
-use crate::{Feedback, Stopped, Watch};
+use crate::{Feedback, Stopped, Watch, extension};
+use opinet_model::links::Links;
 use opinet_model::random::{Purpose, Stream};
 use opinet_model::scenario::{Method, Scenario};
 
@@ -28,17 +29,31 @@ pub struct Plan {
     pub feedback: Option<Feedback>,
 }
 
+/// What the planner solves for `scenario`.
+pub(crate) fn problem_of(scenario: &Scenario) -> Problem {
+    let links = if scenario.control.assume_perfect { &Links::default() } else { &scenario.links };
+    match scenario.control.method {
+        Method::Extension => extension::padded(&scenario.system, links, scenario.ticks),
+        _ => Problem::new(
+            scenario.system.clone(),
+            links.clone(),
+            scenario.ticks,
+            scenario.control.limit,
+        ),
+    }
+}
+
 /// The controls that the scenario's method calls for.
 pub fn plan(scenario: &Scenario, watch: Watch<'_>) -> Result<Plan, Stopped> {
     if !scenario.control.method.is_planned() {
         return Ok(Plan { controls: scenario.control.given.clone(), ..Plan::default() });
     }
-    let problem = Problem::of(scenario);
+    let problem = problem_of(scenario);
     let planner = Planner::new(&problem, watch);
     let minimum = planner.solve(scenario.control.beta)?;
     let mut plan = Plan { iterations: planner.iterations(), ..Plan::default() };
     let Some(minimum) = minimum else {
-        plan.controls = vec![0.0; problem.ticks * problem.width()];
+        plan.controls = vec![0.0; problem.ticks * scenario.system.controlled.len()];
         plan.warnings.push("the planner did not converge: opinions diverged under every control that it tried, so the controls are zero".into());
         return Ok(plan);
     };
@@ -63,6 +78,9 @@ pub fn plan(scenario: &Scenario, watch: Watch<'_>) -> Result<Plan, Stopped> {
             ));
         }
     }
+    if scenario.control.method == Method::Extension {
+        plan.controls = extension::boundary_controls(&problem, &plan.controls);
+    }
     Ok(plan)
 }
 
@@ -70,11 +88,11 @@ fn largest(errors: impl Iterator<Item = f64>) -> f64 {
     errors.fold(0.0, |largest, error| error.abs().max(largest))
 }
 
-/// The final error when each initial opinion is off by a few units in its last place.
+/// The final error when each initial opinion is off by a few bits at its end.
 fn error_after_rounding(problem: &Problem, controls: &[f64]) -> f64 {
     let (system, noise) = (&problem.system, Stream::new(0, Purpose::Initial));
     let disturb =
-        |(y, agent): (&f64, u64)| y * (1.0 + 4.0 * f64::EPSILON * (0.5 + noise.uniform(agent)));
+        |(y, agent): (&f64, u64)| y * (1.0 + 16.0 * f64::EPSILON * (0.5 + noise.uniform(agent)));
     let start: Vec<f64> = system.initial.iter().zip(0..).map(disturb).collect();
     let mut simulation = Simulation::new(problem, &start);
     if !controls.chunks(problem.width()).all(|controls| simulation.step(controls, None)) {

@@ -3,7 +3,7 @@
 //! Each iteration is a backward pass for a [`Policy`] and a run of the exact system under it. Since
 //! the policy corrects each segment from the state that it really starts at, neither nonlinearity
 //! nor instability can build up over the horizon. The first policy is that of the system at rest on
-//! the target. Where that is not enough, two continuations are tried too, and the best result wins.
+//! the target. Where that is not enough, a gradual approach is tried too, and the best result wins.
 
 use crate::effort::Effort;
 use crate::policy::{Objective, Policy, backward};
@@ -12,9 +12,8 @@ use crate::rollout::{Trajectory, roll_out};
 use crate::slopes::Pattern;
 use crate::{Planning, Stopped, Watch};
 use opinet_linalg::dot;
-use opinet_model::formula::{LANES, Variable};
-use opinet_model::kernel::AgentFormula;
-use opinet_model::system;
+use opinet_model::formula::Variable;
+use opinet_model::system::System;
 use std::cell::Cell;
 
 /// Away from its end, the horizon is cut into about this many segments.
@@ -38,22 +37,24 @@ struct Goal {
     iterations: u32,
 }
 
-/// The step that promises this little leaves a fraction of it: the cost is right to six digits.
-const FINAL: Goal = Goal { gain: 1e-8, iterations: 150 };
-const ON_THE_WAY: Goal = Goal { gain: 1e-2, iterations: 15 };
+/// Ticks times the length of the state, up to which an iteration takes a fraction of a second.
+const SMALL_PROBLEM: usize = 1_000_000;
+/// Segments times the cube of the state, summed over the iterations of one descent: some seconds.
+const WORK_PER_DESCENT: f64 = 1e9;
 
 /// A trajectory that descent has ended at.
 pub(crate) struct Minimum {
     pub trajectory: Trajectory,
     pub objective: Objective,
     pub converged: bool,
-    policy: Policy,
 }
 
 pub(crate) struct Planner<'a> {
     problem: &'a Problem,
     pattern: Pattern,
     boundaries: Vec<usize>,
+    /// Whether the reaction can amplify an error by many orders of magnitude.
+    strong: bool,
     watch: Watch<'a>,
     progress: Cell<Planning>,
 }
@@ -61,20 +62,15 @@ pub(crate) struct Planner<'a> {
 /// The fastest growth per tick that the reaction allows between the start and the target.
 pub(crate) fn growth(problem: &Problem) -> f64 {
     let system = &problem.system;
-    let mut slope =
-        AgentFormula::new(&system.rule.reaction.derivative(Variable::Y), system.agents());
-    let mut steepest = 0f64;
-    for eighth in 0..=8 {
-        let towards = |y: &f64| y + (system.rule.target - y) * f64::from(eighth) / 8.0;
-        let opinions: Vec<f64> = system.initial.iter().map(towards).collect();
-        let mean = system::mean(&opinions);
-        for (part, first) in opinions.chunks(LANES).zip((0..).step_by(LANES)) {
-            let slopes =
-                slope.run(system, first, part, mean).iter().filter(|slope| slope.is_finite());
-            steepest = slopes.fold(steepest, |steepest, &slope| steepest.max(slope));
-        }
-    }
-    system.rule.dt * steepest
+    let slope = system.rule.reaction.derivative(Variable::Y);
+    let slopes = (0..=8)
+        .flat_map(|eighths| system.evaluate(&slope, &part_way(system, f64::from(eighths) / 8.0)));
+    system.rule.dt * slopes.filter(|slope| slope.is_finite()).fold(0.0, f64::max)
+}
+
+/// The opinions this `share` of the way from the target to the initial ones.
+fn part_way(system: &System, share: f64) -> Vec<f64> {
+    system.initial.iter().map(|y| system.rule.target + (y - system.rule.target) * share).collect()
 }
 
 /// Segments are short at the end, where many modes matter, and never let an error grow by much.
@@ -97,7 +93,8 @@ fn boundaries(problem: &Problem) -> Vec<usize> {
 impl<'a> Planner<'a> {
     pub fn new(problem: &'a Problem, watch: Watch<'a>) -> Self {
         let (pattern, boundaries) = (Pattern::new(problem), boundaries(problem));
-        Self { problem, pattern, boundaries, watch, progress: Cell::default() }
+        let strong = growth(problem) * problem.ticks as f64 > STRONG_GROWTH;
+        Self { problem, pattern, boundaries, strong, watch, progress: Cell::default() }
     }
 
     pub fn check(&self) -> Result<(), Stopped> {
@@ -170,18 +167,17 @@ impl<'a> Planner<'a> {
     }
 
     fn plain_objective(&self, beta: f64) -> Objective {
-        Objective { beta, effort: Effort::plain(self.problem) }
+        Objective { beta, effort: Effort::plain(self.problem), curved: self.strong, urgency: 0.0 }
     }
 
     /// Improves `trajectory`, lowering the barrier as it settles if there is a limit.
     fn descend(
         &self,
         start: Option<Trajectory>,
-        beta: f64,
+        plain: Objective,
         goal: Goal,
     ) -> Result<Option<Minimum>, Stopped> {
         let Some(mut trajectory) = start else { return Ok(None) };
-        let plain = self.plain_objective(beta);
         let mut objective = plain;
         let least_share = BARRIER_SHARES.1.max(goal.gain);
         let mut share = if self.problem.limit.is_some() { BARRIER_SHARES.0 } else { 0.0 };
@@ -194,7 +190,7 @@ impl<'a> Planner<'a> {
             // Errors at the level of rounding cannot be improved on, whatever the model promises.
             let noise = (4.0 * f64::EPSILON * self.problem.system.rule.target).powi(2)
                 * trajectory.errors.len() as f64
-                / beta;
+                / plain.beta;
             let gain = (policy.promise - noise) / scale.max(f64::MIN_POSITIVE);
             let small = gain <= goal.gain.max(0.3 * share);
             let next = self.search(&policy, &trajectory, objective, if small { 1 } else { 12 })?;
@@ -203,7 +199,7 @@ impl<'a> Planner<'a> {
             iterations += 1;
             if settled && share <= least_share || iterations == goal.iterations {
                 let converged = gain <= CONVERGED && share <= least_share;
-                return Ok(Some(Minimum { trajectory, objective, converged, policy }));
+                return Ok(Some(Minimum { trajectory, objective, converged }));
             }
             if settled {
                 share = (0.1 * share).max(least_share);
@@ -211,56 +207,70 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Starts at rest on the target and moves the start out to the initial opinions in `stages`.
-    fn from_the_target(&self, beta: f64, stages: u32) -> Result<Option<Minimum>, Stopped> {
-        let system = &self.problem.system;
-        let target = system.rule.target;
-        let Some(trajectory) = self.uncontrolled(&vec![target; system.agents()])? else {
-            return Ok(None);
-        };
-        let objective = self.plain_objective(beta);
-        // The cost is not known yet; that of moving the mean evenly is a fair guess.
-        let distances = system.initial.iter().map(|y| (y - target).abs()).sum::<f64>();
-        let scale = distances.powi(2) / (system.rule.dt * trajectory.controls.len() as f64);
-        let policy =
-            self.policy(&trajectory, objective, scale.min(distances.powi(2) / beta) / 100.0)?;
-        let mut reached = Minimum { trajectory, objective, converged: false, policy };
-        for stage in 1..=stages {
-            let part_way = |y: &f64| target + (y - target) * f64::from(stage) / f64::from(stages);
-            let (start, goal) = match stage == stages {
-                true => (system.initial.clone(), FINAL),
-                false => (system.initial.iter().map(part_way).collect(), ON_THE_WAY),
-            };
-            let Minimum { policy, trajectory, objective, .. } = reached;
-            let first = self.follow(
-                &policy,
-                &trajectory,
-                &objective.effort,
-                f64::from(stage == 1),
-                &start,
-            )?;
-            drop((policy, trajectory));
-            let Some(next) = self.descend(first, beta, goal)? else { return Ok(None) };
-            reached = next;
-        }
-        Ok(Some(reached))
+    /// Starts from the policy of the system at rest on the target.
+    fn directly(&self, beta: f64) -> Result<Option<Minimum>, Stopped> {
+        let (system, objective) = (&self.problem.system, self.plain_objective(beta));
+        let Some(rest) = self.uncontrolled(&part_way(system, 0.0))? else { return Ok(None) };
+        // The cost is not known yet; a share of that of moving the mean evenly is a safe guess.
+        let distances = system.initial.iter().map(|y| (y - system.rule.target).abs()).sum::<f64>();
+        let scale =
+            distances.powi(2) / (system.rule.dt * rest.controls.len() as f64).max(beta) / 100.0;
+        let policy = self.policy(&rest, objective, scale)?;
+        let first = self.follow(&policy, &rest, &objective.effort, 1.0, &system.initial)?;
+        drop((policy, rest));
+        self.descend(first, objective, self.final_goal())
     }
 
-    /// Starts without control and lowers `beta` in stages.
-    fn from_no_control(&self, beta: f64) -> Result<Option<Minimum>, Stopped> {
-        let mut trajectory = self.uncontrolled(&self.problem.system.initial)?;
-        for stage in (0..).map(|stage| 0.1 * 1e-3f64.powi(stage)).take_while(|&stage| stage > beta)
-        {
-            trajectory =
-                self.descend(trajectory, stage, ON_THE_WAY)?.map(|minimum| minimum.trajectory);
+    /// Starts without control, and lowers `beta` and `urgency` in stages.
+    ///
+    /// Under a strong reaction, errors on the way must count at first, or the path idles on a
+    /// plateau that descent leaves only slowly. At an urgency of 1, an error costs about as much as
+    /// the control that holds it still.
+    fn gradually(&self, beta: f64, urgency: f64) -> Result<Option<Minimum>, Stopped> {
+        let system = &self.problem.system;
+        let urgency =
+            urgency * system.agents() as f64 * growth(self.problem).powi(2) / system.rule.dt;
+        let mut trajectory = self.uncontrolled(&system.initial)?;
+        for stage in 0..6 {
+            let eased = self.plain_objective(beta.max(0.1 * 1e-2f64.powi(stage)));
+            let objective = Objective { urgency: urgency * 0.1f64.powi(stage), ..eased };
+            let goal = if self.strong {
+                Goal { gain: 1e-4, iterations: 60 }
+            } else {
+                Goal { gain: 1e-2, iterations: 8 }
+            };
+            trajectory = self
+                .descend(trajectory, objective, self.within_budget(goal))?
+                .map(|minimum| minimum.trajectory);
         }
-        self.descend(trajectory, beta, FINAL)
+        self.descend(trajectory, self.plain_objective(beta), self.final_goal())
+    }
+
+    /// The last step leaves a fraction of what it promised. A small problem is cheap to polish to
+    /// the sixth digit of the controls' effects; a large one stops at the sixth of the cost.
+    fn final_goal(&self) -> Goal {
+        let small = self.problem.ticks * self.problem.dimension() < SMALL_PROBLEM;
+        let iterations = if self.strong {
+            150
+        } else if self.problem.limit.is_some() {
+            80
+        } else {
+            30
+        };
+        self.within_budget(Goal { gain: if small { 1e-8 } else { 1e-5 }, iterations })
+    }
+
+    /// A strong reaction cuts the horizon into many segments, each with a factorisation.
+    fn within_budget(&self, goal: Goal) -> Goal {
+        let work = self.boundaries.len() as f64 * (self.problem.dimension() as f64).powi(3);
+        let affordable =
+            if self.strong { (WORK_PER_DESCENT / work).max(10.0) as u32 } else { u32::MAX };
+        Goal { iterations: goal.iterations.min(affordable), ..goal }
     }
 
     /// Whether small errors can grow by many orders of magnitude over the horizon.
     pub fn is_unstable(&self) -> bool {
-        growth(self.problem) * self.problem.ticks as f64 > STRONG_GROWTH
-            || self.problem.delays_own()
+        self.strong || self.problem.delays_own()
     }
 
     /// The iterations taken so far.
@@ -270,12 +280,14 @@ impl<'a> Planner<'a> {
 
     /// The best minimum found; absent if every attempt diverged.
     pub fn solve(&self, beta: f64) -> Result<Option<Minimum>, Stopped> {
-        let direct = self.from_the_target(beta, 1)?;
-        let strong = growth(self.problem) * self.problem.ticks as f64 > STRONG_GROWTH;
-        if !strong && direct.as_ref().is_some_and(|minimum| minimum.converged) {
+        let direct = self.directly(beta)?;
+        if !self.strong && direct.as_ref().is_some_and(|minimum| minimum.converged) {
             return Ok(direct);
         }
-        let found = [direct, self.from_the_target(beta, 10)?, self.from_no_control(beta)?];
+        let mut found = vec![direct];
+        for &urgency in if self.strong { &[1.0, 0.1][..] } else { &[0.0] } {
+            found.push(self.gradually(beta, urgency)?);
+        }
         // Between two that are as good, prefer one that is known to be a minimum.
         let value = |minimum: &Minimum| {
             self.plain_objective(beta).of(&minimum.trajectory)

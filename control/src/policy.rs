@@ -12,6 +12,7 @@ use crate::problem::Problem;
 use crate::rollout::Trajectory;
 use crate::slopes::Pattern;
 use opinet_linalg::{Matrix, dot};
+use opinet_model::formula::Variable;
 
 /// The functions are compressed whenever the ticks to go have grown by this factor.
 const COMPRESSION_SPACING: f64 = 1.2;
@@ -38,12 +39,18 @@ pub(crate) struct Policy {
 pub(crate) struct Objective {
     pub beta: f64,
     pub effort: Effort,
+    /// Whether its model counts the reaction's curvature too, where that is convex. Gauss–Newton
+    /// leaves it out, and under a strong reaction then overshoots and crawls.
+    pub curved: bool,
+    /// The weight of the errors on the way, for each tick. It is 0 in the true problem.
+    pub urgency: f64,
 }
 
 impl Objective {
     pub fn of(&self, trajectory: &Trajectory) -> f64 {
         dot(&trajectory.errors, &trajectory.errors) / self.beta
             + self.effort.price(&trajectory.controls)
+            + self.urgency * trajectory.dawdling
     }
 }
 
@@ -62,12 +69,18 @@ pub(crate) fn backward(
     (0..dimension).for_each(|entry| functions.column_mut(entry)[entry] = weight);
     let mut offsets: Vec<f64> = trajectory.errors.iter().map(|error| weight * error).collect();
     let (mut segments, mut promise, mut compressed_at) = (Vec::new(), 0.0, 0);
-    for ends in boundaries.windows(2).rev() {
+    for (ends, state) in boundaries.windows(2).zip(&trajectory.states).rev() {
         check()?;
         let controls = &trajectory.controls[ends[0] * width..ends[1] * width];
         let (count, rank) = (controls.len(), functions.columns());
         let (scales, scaled): (Vec<f64>, Vec<f64>) =
             controls.iter().map(|&u| objective.effort.square(u)).unzip();
+
+        let bends = if objective.curved {
+            bends(problem, &functions, &offsets, state, ends[1] - ends[0])
+        } else {
+            Vec::new()
+        };
 
         // With G the effect of the scaled controls, the Q of [Gᵀ; I] eliminates them stably.
         let mut stacked = Matrix::zeros(count + rank, rank);
@@ -92,16 +105,44 @@ pub(crate) fn backward(
         let gains = Gains { functions: functions.times(&shrink), answers, offsets };
 
         let to_go = problem.ticks - ends[0];
-        (functions, offsets) = if to_go as f64 >= COMPRESSION_SPACING * compressed_at as f64 {
-            compressed_at = to_go;
-            gains.functions.compressed(&gains.offsets, tolerance)
-        } else {
-            (gains.functions.clone(), gains.offsets.clone())
-        };
+        (functions, offsets) = (gains.functions.clone(), gains.offsets.clone());
+        let urgency = objective.urgency * (ends[1] - ends[0]) as f64;
+        let bent = (0..)
+            .zip(&bends)
+            .map(|(agent, bend)| (agent, bend + urgency))
+            .filter(|bent| bent.1 > 0.0);
+        for (agent, curvature) in bent {
+            functions.add_column()[agent] = curvature.sqrt();
+            offsets.push(urgency * (state[agent] - problem.system.rule.target) / curvature.sqrt());
+        }
+        if objective.curved || to_go as f64 >= COMPRESSION_SPACING * compressed_at as f64 {
+            (compressed_at, (functions, offsets)) =
+                (to_go, functions.compressed(&offsets, tolerance));
+        }
         segments.push(gains);
     }
     segments.reverse();
     Ok(Policy { segments, promise })
+}
+
+/// How much each agent's reaction bends the cost to go upward, over a segment of `ticks`.
+fn bends(
+    problem: &Problem,
+    functions: &Matrix,
+    offsets: &[f64],
+    state: &[f64],
+    ticks: usize,
+) -> Vec<f64> {
+    let (system, opinions) = (&problem.system, &state[..problem.agents()]);
+    let mut descent = vec![0.0; problem.dimension()];
+    functions.subtract_combination(offsets, &mut descent);
+    let curvatures = system
+        .evaluate(&system.rule.reaction.derivative(Variable::Y).derivative(Variable::Y), opinions);
+    let bends = curvatures
+        .iter()
+        .zip(descent)
+        .map(|(curvature, descent)| -descent * curvature * system.rule.dt * ticks as f64);
+    bends.map(|bend| if bend.is_finite() { bend.max(0.0) } else { 0.0 }).collect()
 }
 
 impl Gains {

@@ -2,7 +2,6 @@
 
 use opinet_model::Tick;
 use opinet_model::links::Links;
-use opinet_model::scenario::Scenario;
 use opinet_model::system::System;
 
 /// What the planner takes one link to do.
@@ -40,12 +39,6 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub fn of(scenario: &Scenario) -> Self {
-        let links =
-            if scenario.control.assume_perfect { Links::default() } else { scenario.links.clone() };
-        Self::new(scenario.system.clone(), links, scenario.ticks, scenario.control.limit)
-    }
-
     pub fn new(system: System, links: Links, ticks: Tick, limit: Option<f64>) -> Self {
         let lag = |law: &opinet_model::links::Law| {
             // Rounding drops what a far tail adds to a whole age, which would cost a tick of depth.

@@ -94,6 +94,8 @@ pub(crate) struct Trajectory {
     pub samples: Vec<f64>,
     /// The final state less the target.
     pub errors: Vec<f64>,
+    /// The squared errors at the start of each segment, times its ticks.
+    pub dawdling: f64,
 }
 
 /// Runs from `start`. At each boundary `steer` is given the segment and the state, and writes the
@@ -122,5 +124,16 @@ pub(crate) fn roll_out<E>(
         states.push(simulation.state());
     }
     let errors = simulation.state().iter().map(|y| y - problem.system.rule.target).collect();
-    Ok(Some(Trajectory { controls, states, samples: sampler.samples, errors }))
+    let squares = |state: &[f64]| {
+        state[..problem.agents()]
+            .iter()
+            .map(|y| (y - problem.system.rule.target).powi(2))
+            .sum::<f64>()
+    };
+    let dawdling = states
+        .iter()
+        .zip(boundaries.windows(2))
+        .map(|(state, ends)| squares(state) * (ends[1] - ends[0]) as f64)
+        .sum();
+    Ok(Some(Trajectory { controls, states, samples: sampler.samples, errors, dawdling }))
 }

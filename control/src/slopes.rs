@@ -7,7 +7,7 @@ use opinet_model::kernel::AgentFormula;
 /// A trajectory keeps slopes for so many ticks that they number about this many values. Longer
 /// runs share one tick's slopes among its neighbours, which slows convergence a little but does
 /// not bias the result: every step is checked on the exact system.
-const STORED_VALUES: usize = 4_000_000;
+pub(crate) const STORED_VALUES: usize = 4_000_000;
 
 /// One way in which an opinion, `age` ticks old, enters a listener's next opinion.
 #[derive(Debug, Clone, Copy)]

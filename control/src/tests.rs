@@ -1,6 +1,5 @@
 use crate::Stopped;
 use crate::adjoint::Sweep;
-use crate::problem::Problem;
 use crate::rollout::roll_out;
 use crate::slopes::Pattern;
 use opinet_linalg::{Matrix, dot};
@@ -13,7 +12,8 @@ fn scenario(text: &str) -> Scenario {
 
 /// Compares the adjoint's gradient of `|errors|²/2` with central differences, for every control.
 fn assert_gradient(text: &str) {
-    let problem = Problem::of(&scenario(&format!("time = {{ horizon = 12, dt = 0.5 }}\n{text}")));
+    let problem =
+        crate::plan::problem_of(&scenario(&format!("time = {{ horizon = 12, dt = 0.5 }}\n{text}")));
     let pattern = Pattern::new(&problem);
     let run = |controls: &[f64]| {
         let steer = |_, _: &[f64], out: &mut [f64]| {
@@ -56,6 +56,15 @@ fn assert_gradient(text: &str) {
 fn the_gradient_agrees_with_finite_differences() {
     assert_gradient("network.agents = 6");
     assert_gradient("network.agents = 21\nopinion.reaction = 'y*exp(-y^2)*x'");
+    assert_gradient(
+        "network = { agents = 5, ends = 'anchored' }\nlinks = { delay = 1, jitter = 2 }",
+    );
+    assert_gradient(
+        "network.agents = 5\nlinks = { delay = 2, delay_own = true }\nopinion.coupling = 'sin(d)'",
+    );
+    assert_gradient(
+        "network = { rows = 2, columns = 3, weight = 'x/4' }\nopinion.reaction = 'y*sin(mean)'",
+    );
 }
 
 #[test]

@@ -1,11 +1,12 @@
 //! The checks on a scenario that need linear algebra or knowledge of the planner.
 
-use crate::problem::Problem;
+use crate::plan::problem_of;
 use crate::spectrum::{self, Spectrum};
+use crate::{extension, feedback};
 use opinet_model::InputError;
 use opinet_model::event::Action;
 use opinet_model::links::LawChange;
-use opinet_model::scenario::Scenario;
+use opinet_model::scenario::{Method, Scenario};
 use std::f64::consts::PI;
 
 /// The planner factorises square matrices as large as the state, opinions in flight included.
@@ -13,14 +14,25 @@ const PLANNED_STATE: usize = 5_000;
 /// It keeps a few columns for every control.
 const PLANNED_CONTROLS: usize = 20_000_000;
 
+/// Feedback keeps gains for every measurement.
+const FEEDBACK_VALUES: usize = 200_000_000;
+
 /// Refuses a scenario that cannot run, and adds warnings to one that can.
 pub fn vet(scenario: &mut Scenario) -> Result<(), InputError> {
     check_step(scenario)?;
     scenario.warnings.extend(delay_warning(scenario));
+    if scenario.control.method != Method::None && scenario.system.controlled.is_empty() {
+        return Err(no_controlled_agents());
+    }
     if scenario.control.method.is_planned() {
         check_planning(scenario)?;
     }
     Ok(())
+}
+
+fn no_controlled_agents() -> InputError {
+    let problem = "only chains and grids have ends, so list the agents to control (`opinet check` suggests some), or set `control.method` to `none`";
+    InputError::new("control.agents", problem)
 }
 
 fn check_step(scenario: &Scenario) -> Result<(), InputError> {
@@ -78,7 +90,7 @@ fn delay_warning(scenario: &Scenario) -> Option<String> {
     })
 }
 
-fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
+pub(crate) fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
     let refuse = |problem: String| Err(InputError::new("control.method", problem));
     let otherwise = "set `control.method` to `local` or `none`";
     if scenario.agents() > PLANNED_STATE {
@@ -87,7 +99,25 @@ fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
             scenario.agents()
         ));
     }
-    let problem = Problem::of(scenario);
+    if scenario.system.controlled.is_empty() {
+        return Err(no_controlled_agents());
+    }
+    if let Some(obstacle) =
+        extension::obstacle(scenario).filter(|_| scenario.control.method == Method::Extension)
+    {
+        return refuse(format!("`extension` cannot work here: {obstacle}; use `optimal`"));
+    }
+    let problem = problem_of(scenario);
+    let gains = feedback::values(scenario, &problem);
+    if gains > FEEDBACK_VALUES {
+        let every = scenario.control.every * gains.div_ceil(FEEDBACK_VALUES) as u64;
+        return Err(InputError::new(
+            "control.every",
+            format!(
+                "the gains for so many measurements would fill gigabytes; raise it to {every} or more"
+            ),
+        ));
+    }
     if problem.dimension() > PLANNED_STATE {
         return refuse(format!(
             "{} agents with values up to {} ticks old make a state of {} opinions, and the planner handles up to {PLANNED_STATE}; set `control.assume` to `perfect`, or {otherwise}",

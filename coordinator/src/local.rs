@@ -23,7 +23,9 @@ impl Network for Local {
             let now = if scenario.clock.is_wall() { began.elapsed().as_secs_f64() } else { 0.0 };
             let rest = match worker.advance(now) {
                 Progress::Ticked => continue,
-                Progress::Finished(report) => {
+                Progress::Finished(mut report) => {
+                    // No sender can die here, so a replay can look up every value.
+                    report.used.iter_mut().for_each(|used| used.value = None);
                     return Ok(Update::Collected(Box::new(Collected {
                         report: *report,
                         ..Collected::default()

@@ -58,6 +58,13 @@ impl Matrix {
         &mut self.values[column * self.rows..][..self.rows]
     }
 
+    /// Adds a column of zeros, and returns it.
+    pub fn add_column(&mut self) -> &mut [f64] {
+        self.columns += 1;
+        self.values.resize(self.rows * self.columns, 0.0);
+        self.column_mut(self.columns - 1)
+    }
+
     /// A copy of `count` rows from `first` on.
     pub fn some_rows(&self, first: usize, count: usize) -> Matrix {
         Self::copy_of(self.view().subrows(first, count))

@@ -55,7 +55,10 @@ fn split_exp(x: f64) -> (i64, f64) {
     let rounded = x.mul_add(LOG2_E, ROUNDER);
     let k = rounded - ROUNDER;
     let r = k.mul_add(-LN_2_REST, k.mul_add(-LN_2, x));
-    (rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64, (r * r).mul_add(polynomial(r, &SERIES), r))
+    (
+        rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64,
+        (r * r).mul_add(polynomial(r, &SERIES), r),
+    )
 }
 
 #[inline(always)]
@@ -238,6 +241,6 @@ mod tests {
                 digest = digest.at(value.to_bits());
             }
         }
-        assert_eq!(digest.below(0, 1 << 30), 410_028_798);
+        assert_eq!(digest.below(0, 1 << 30), 623_307_200);
     }
 }

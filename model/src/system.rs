@@ -1,7 +1,8 @@
 //! The equations of a run, apart from its links' faults.
 
 use crate::AgentIndex;
-use crate::formula::{Formula, Variable};
+use crate::formula::{Formula, LANES, Variable};
+use crate::kernel::AgentFormula;
 use crate::network::Wiring;
 use std::ops::Range;
 
@@ -53,6 +54,16 @@ impl System {
     /// The number of agents here.
     pub fn agents(&self) -> usize {
         self.initial.len()
+    }
+
+    /// A formula of the agents' variables, for every agent, when the opinions are `opinions`.
+    pub fn evaluate(&self, formula: &Formula, opinions: &[f64]) -> Vec<f64> {
+        let (mut formula, mean) = (AgentFormula::new(formula, opinions.len()), mean(opinions));
+        let mut values = Vec::with_capacity(opinions.len());
+        for part in opinions.chunks(LANES) {
+            values.extend_from_slice(formula.run(self, values.len(), part, mean));
+        }
+        values
     }
 
     /// The part that holds `agents`.

@@ -37,6 +37,9 @@ pub(super) enum Command {
     /// Check a run folder's digests, replay the run and compare every opinion
     #[command(after_help = "Example:\n  opinet verify runs/paper-001")]
     Verify(Verify),
+    /// Validate and analyse a scenario without running it
+    #[command(after_help = "Example:\n  opinet check --set 'control.agents=[23]'")]
+    Check(Check),
     /// Run every combination of some values and seeds, into one table and one report
     #[command(
         after_help = "Examples:\n  opinet sweep --vary links.delay=0,1,2,5 --vary control.assume=links,perfect\n  opinet sweep noisy --vary links.loss=0,0.1,0.3 --seeds 10"
@@ -260,6 +263,15 @@ pub(super) struct Verify {
     #[arg(value_name = "DIR")]
     pub folder: PathBuf,
     /// Print the result as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Check {
+    #[command(flatten)]
+    pub choice: Choice,
+    /// Print the findings as JSON
     #[arg(long)]
     pub json: bool,
 }

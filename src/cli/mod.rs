@@ -1,6 +1,7 @@
 //! The command line: parses, calls one command, and prints its error once.
 
 mod args;
+mod check;
 mod console;
 mod inspect;
 mod join;
@@ -24,6 +25,7 @@ pub fn command_line() -> ExitCode {
     let found = match arguments.command {
         Command::Run(arguments) => run::run(&arguments, &console, &signals),
         Command::Verify(arguments) => inspect::verify(&arguments, &console),
+        Command::Check(arguments) => check::check(&arguments),
         Command::Sweep(arguments) => sweep::sweep(&arguments, &console, &signals),
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Coordinator(arguments) => run::coordinate(&arguments, &console, &signals),

@@ -218,6 +218,9 @@ impl Stage<'_> {
         restart: Restart,
     ) -> Result<Summary, Error> {
         ledger.write(folder)?;
+        if !scenario.names.is_empty() {
+            folder.write(folder::AGENTS, &tables::agents(scenario))?;
+        }
         let began = Instant::now();
         let watch = |planning| {
             self.console.planning(planning);

@@ -56,3 +56,11 @@ pub(crate) fn links(scenario: &Scenario, end: &Snapshot) -> Vec<u8> {
     traffic(scenario, end).for_each(|row| _ = writer.serialize(row));
     writer.into_inner().unwrap_or_default()
 }
+
+/// The content of `agents.csv`.
+pub(crate) fn agents(scenario: &Scenario) -> Vec<u8> {
+    let rows = (1..)
+        .zip(&scenario.names)
+        .map(|(number, name): (usize, _)| line([&number.to_string(), &*text_cell(name)]));
+    [line(["agent", "name"])].into_iter().chain(rows).flatten().collect()
+}

@@ -23,7 +23,9 @@ impl Page {
     fn modules(self) -> impl Iterator<Item = &'static str> {
         let shared: &[&str] = web!["dom.js", "colour.js", "axes.js", "charts.js"];
         let own: &[&str] = match self {
-            Page::Report => web!["figures.js", "surface.js", "report.js"],
+            Page::Report => {
+                web!["figures.js", "layout.js", "network.js", "surface.js", "report.js"]
+            }
             Page::Sweep => web!["sweep.js"],
         };
         shared.iter().chain(own).copied()

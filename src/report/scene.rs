@@ -1,16 +1,20 @@
 //! What a page needs to know of a scenario, thinned to the agents that it can draw.
 
+use super::thinning::{Line, Thinned, thin};
 use opinet_model::Tick;
 use opinet_model::event::{Action, Event};
+use opinet_model::network::Shape;
 use opinet_model::scenario::Scenario;
 use serde::Serialize;
 
-const MOST_AGENTS: usize = 240;
+const MOST_CONTROLS: usize = 40;
+const LONGEST_NAME: usize = 100;
 const MOST_EVENTS: usize = 200;
 
 #[derive(Debug, Clone, Serialize)]
 struct Agent {
     number: usize,
+    name: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -23,9 +27,13 @@ pub(crate) struct Mark {
 pub(crate) struct Scene {
     /// In the whole network.
     count: usize,
+    shape: &'static str,
     agents: Vec<Agent>,
+    /// The drawn agents in a row of a chain or grid.
+    columns: usize,
+    pub lines: Vec<Line>,
     /// The number of the agent that each control acts on.
-    controlled: Vec<usize>,
+    pub controlled: Vec<usize>,
     method: &'static str,
     target: f64,
     tolerance: f64,
@@ -34,24 +42,31 @@ pub(crate) struct Scene {
     events: Vec<Mark>,
 }
 
-/// At most `most` of `0..count`, evenly spaced, with both ends.
-fn evenly(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
-    let shown = count.min(most);
-    (0..shown).map(move |step| step * (count - 1) / (shown - 1).max(1))
-}
-
 impl Scene {
     pub fn new(scenario: &Scenario) -> Self {
+        let Thinned { agents, lines, columns } = thin(scenario);
+        let name = |agent: usize| {
+            scenario.names.get(agent).map(|name| name.chars().take(LONGEST_NAME).collect())
+        };
         Self {
+            shape: match scenario.shape {
+                Shape::Chain => "chain",
+                Shape::Ring => "ring",
+                Shape::Grid { .. } => "grid",
+                Shape::Graph => "graph",
+            },
+            columns,
+            lines,
             count: scenario.agents(),
-            agents: evenly(scenario.agents(), MOST_AGENTS)
-                .map(|agent| Agent { number: agent + 1 })
+            agents: agents
+                .into_iter()
+                .map(|agent| Agent { number: agent + 1, name: name(agent) })
                 .collect(),
             controlled: scenario
                 .system
                 .controlled
                 .iter()
-                .take(MOST_AGENTS)
+                .take(MOST_CONTROLS)
                 .map(|&agent| agent as usize + 1)
                 .collect(),
             method: scenario.control.method.name(),

@@ -11,8 +11,6 @@ use serde::Serialize;
 const MOST_ROWS: u64 = 600;
 const MOST_VALUES: u64 = 100_000;
 const MOST_CONTROL_ROWS: u64 = 1500;
-/// The controls beyond these are not drawn.
-const MOST_CONTROLS: usize = 40;
 
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Row {
@@ -42,6 +40,7 @@ pub(crate) struct Trace {
 #[derive(Debug, Clone)]
 struct Sampling {
     agents: Vec<usize>,
+    controls: usize,
     target: f64,
     spacing: Tick,
     control_spacing: Tick,
@@ -60,6 +59,7 @@ impl Trace {
         let rows = MOST_ROWS.min(MOST_VALUES / agents.len() as u64);
         let sampling = Sampling {
             agents,
+            controls: scene.controlled.len(),
             target: scenario.system.rule.target,
             spacing: scenario.last_tick().div_ceil(rows).next_multiple_of(scenario.record_every),
             control_spacing: scenario.ticks.div_ceil(MOST_CONTROL_ROWS),
@@ -105,7 +105,7 @@ impl Trace {
     pub fn add_controls(&mut self, tick: Tick, controls: &[f64]) {
         self.controls.push(ControlRow {
             tick,
-            values: controls.iter().take(MOST_CONTROLS).copied().map(shortened).collect(),
+            values: controls.iter().take(self.sampling.controls).copied().map(shortened).collect(),
         });
     }
 }

@@ -8,7 +8,7 @@ import { MUTED, extent } from './dom.js';
 const SMALLEST_ERROR = 1e-17;
 
 /** @type {(agent: Agent) => string} */
-export const agentName = (agent) => `agent ${agent.number}`;
+export const agentName = (agent) => (agent.name === null ? `agent ${agent.number}` : `${agent.name} (agent ${agent.number})`);
 
 /** @type {(scene: Scene) => {x: Axis, marks: Mark[]}} */
 function timeAxis(scene) {
@@ -21,6 +21,9 @@ export function opinionRange(scene, rows) {
   const [low, high] = extent([scene.target, ...rows.flatMap((row) => extent(row.opinions))]);
   return low < high ? [low, high] : [low - 1, high + 1];
 }
+
+/** @type {(trace: Trace) => number} */
+export const strongestControl = (trace) => Math.max(0, ...trace.controls.map((row) => Math.max(...row.values.map(Math.abs))));
 
 /** @type {(scene: Scene, trace: Trace, range: Interval) => Drawing} */
 export function opinionLines(scene, trace, range) {
@@ -38,11 +41,11 @@ export function opinionLines(scene, trace, range) {
 
 /** @type {(scene: Scene, trace: Trace, range: Interval) => Drawing} */
 export function opinionMap(scene, trace, range) {
-  const all = scene.agents.length === scene.count;
+  const all = scene.agents.length === scene.count && scene.agents[0].name === null;
   /** @type {Axis} */
   const y = all
     ? { label: 'agent', range: [0.5, scene.count + 0.5], whole: true }
-    : { label: 'agent', range: [-0.5, scene.agents.length - 0.5], names: scene.agents.map((agent) => String(agent.number)) };
+    : { label: 'agent', range: [-0.5, scene.agents.length - 0.5], names: scene.agents.map((agent) => agent.name || String(agent.number)) };
   return heatMap({ ...timeAxis(scene), y, ramp: opinionRamp(range, scene.target) }, trace.rows, scene.agents.map(agentName));
 }
 
@@ -53,7 +56,7 @@ export function controlLines(scene, trace) {
   const ramp = orderRamp('control', [1, count]);
   /** @type {Series[]} */
   const series = scene.controlled.slice(0, count).map((agent, at) => ({
-    label: `u${at + 1} on agent ${agent}`,
+    label: `u${at + 1} on ${(scene.agents.find((other) => other.number === agent) || {}).name || `agent ${agent}`}`,
     colour: many ? ramp.colour(at + 1) : PALETTE[at],
     dash: !many && at % 2 ? '7 4' : 'none',
     points: trace.controls.map((row) => [row.tick, row.values[at]]),

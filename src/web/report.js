@@ -1,8 +1,9 @@
 // The report on one run.
 import { barChart } from './charts.js';
 import { PALETTE } from './colour.js';
-import { addFigure, byId, number, pageData } from './dom.js';
-import { controlLines, distanceLines, opinionLines, opinionMap, opinionRange } from './figures.js';
+import { addFigure, byId, html, number, pageData } from './dom.js';
+import { controlLines, distanceLines, opinionLines, opinionMap, opinionRange, strongestControl } from './figures.js';
+import { NetworkView } from './network.js';
 import { surface } from './surface.js';
 
 /** @type {ReportData} */
@@ -13,6 +14,24 @@ const { run, free } = data;
 const scene = { ...data.scene, events: [...data.scene.events, ...deaths] };
 const thinned = scene.agents.length < scene.count ? ` ${scene.agents.length} of ${number(scene.count)} agents are drawn.` : '';
 
+function addNetwork() {
+  const view = new NetworkView(scene);
+  const [range, strongest] = [opinionRange(scene, run.rows), strongestControl(run)];
+  const slider = /** @type {HTMLInputElement} */ (html('input', { type: 'range', min: 0, max: run.rows.length - 1, value: 0, 'aria-label': 'tick' }));
+  const caption = html('output');
+  const show = () => {
+    const { tick, opinions } = run.rows[slider.valueAsNumber];
+    const applied = run.controls.find((row) => row.tick >= tick);
+    caption.textContent = `tick ${number(tick)}`;
+    view.show({ opinions, controls: applied ? applied.values : [], range, strongest });
+  };
+  show();
+  slider.addEventListener('input', show);
+  const note = `Height and colour are the opinion${scene.controlled.length ? ', and arrows the controls' : ''}. The slider moves through the run.${thinned}`;
+  const { element } = addFigure(figures, { title: 'The network', note, wide: true, height: () => 500 }, (width, height) => view.draw(width, height));
+  element.append(html('div', { class: 'slider' }, slider, caption));
+}
+
 function addOpinions() {
   const own = opinionRange(scene, run.rows);
   const both = opinionRange(scene, [...run.rows, ...(free ? free.rows : [])]);
@@ -20,11 +39,11 @@ function addOpinions() {
   const shared = both[1] - both[0] < 20 * (own[1] - own[0]);
   const sides = [{ name: free ? 'with control' : 'without control', trace: run, range: shared ? both : own }];
   if (free) sides.unshift({ name: 'without control', trace: free, range: shared ? both : opinionRange(scene, free.rows) });
-  for (const { name, trace, range } of sides) {
+  for (const { name, trace, range } of scene.shape === 'chain' ? sides : []) {
     addFigure(figures, { title: `Opinions ${name}`, note: `Height and colour are the opinion.${thinned}`, height: () => 340 }, surface(scene, trace, range));
   }
   for (const { name, trace, range } of sides) {
-    addFigure(figures, { title: `Each agent ${name}`, note: 'A line for each agent.', height: () => (free ? 300 : 340) }, opinionLines(scene, trace, range));
+    addFigure(figures, { title: `Each agent ${name}`, note: 'A line for each agent.', height: () => (free || scene.shape !== 'chain' ? 300 : 340) }, opinionLines(scene, trace, range));
   }
   addFigure(figures, { title: 'Heat map', note: `Pale is the target, ${number(scene.target)}.` }, opinionMap(scene, run, own));
 }
@@ -58,7 +77,8 @@ function linkBars(across, up, names, bars, keys = []) {
   return barChart({ x: { label: across, range: [0, 1], names }, y: { label: up, range: [0, 1.05 * highest] }, keys }, bars);
 }
 
-addOpinions();
+if (scene.shape !== 'chain' && run.rows.length) addNetwork();
+if (run.rows.length) addOpinions();
 if (scene.controlled.length) addFigure(figures, { title: 'Controls', note: 'As they were applied.' }, controlLines(scene, run));
 addFigure(
   figures,

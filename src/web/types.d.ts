@@ -4,11 +4,16 @@ type Attributes = Record<string, string | number>;
 type Interval = [number, number];
 
 interface Mark { tick: number; label: string }
-interface Agent { number: number }
+interface Agent { number: number; name: string | null }
+interface Line { ends: Interval; link: Interval; one_way: boolean }
+interface Fault { cut: boolean; delay: number; loss: number }
 
 interface Scene {
   count: number;
+  shape: 'chain' | 'ring' | 'grid' | 'graph';
   agents: Agent[];
+  columns: number;
+  lines: Line[];
   controlled: number[];
   method: string;
   target: number;
@@ -22,6 +27,17 @@ interface Row { tick: number; opinions: number[]; rms: number; largest: number; 
 interface ControlRow { tick: number; values: number[] }
 interface Trace { rows: Row[]; controls: ControlRow[] }
 interface Traffic { from: number; to: number; sent: number; lost: number; mean_age: number }
+
+/** What the network's drawing shows. `dead` holds positions among the drawn agents. */
+interface Moment {
+  opinions: number[];
+  controls: number[];
+  range: Interval;
+  strongest: number;
+  faults?: Fault[];
+  dead?: number[];
+  selected?: number;
+}
 
 interface ReportData {
   scene: Scene;

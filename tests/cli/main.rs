@@ -1,9 +1,12 @@
 //! The real binary, run as a user runs it.
 
 mod bad_input;
+mod check;
 mod delays;
 mod feedback;
 mod layouts;
+mod networks;
+mod paper;
 mod planning;
 #[cfg(target_os = "linux")]
 mod processes;

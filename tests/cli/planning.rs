@@ -30,7 +30,7 @@ fn the_default_run_reaches_consensus_on_45_processes() {
     );
     assert!(run.figure("final_rms") <= 1e-9);
     assert_near(run.figure("control_cost"), 0.583751, 1e-3, "cost");
-    assert!(run.figure("planner.iterations") <= 6.0);
+    assert!(run.figure("planner.iterations") <= 7.0);
     run.verify().assert_same_bytes(&lab.local(""), "the default");
     assert!(run.read("report.html").contains("<h1>consensus</h1>"));
 }

@@ -187,7 +187,12 @@ impl Lab {
 
     #[track_caller]
     pub fn finished(&self, out: &str, ended: Ended) -> Run {
-        let run = Run { folder: self.path(out), summary: ended.json(), stderr: ended.stderr, _lab: self.folder.clone() };
+        let run = Run {
+            folder: self.path(out),
+            summary: ended.json(),
+            stderr: ended.stderr,
+            _lab: self.folder.clone(),
+        };
         assert_eq!(ended.code, i32::from(run.verdict() != "consensus"), "{}", run.stderr);
         run
     }

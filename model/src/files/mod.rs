@@ -1,6 +1,7 @@
 //! The files that scenarios name, read as people really save them.
 
 pub mod controls;
+pub mod graph;
 pub mod matrix;
 mod number;
 pub mod opinions;
@@ -8,3 +9,6 @@ mod table;
 mod text;
 
 pub use text::{Decoded, decode, read};
+
+#[cfg(test)]
+mod tests;

@@ -46,7 +46,12 @@ pub(super) struct Table {
 
 impl Table {
     pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
-        let (mut lines, mut comments, mut declared) = (Vec::new(), Vec::new(), None);
+        Self::split_at(name, text, None)
+    }
+
+    /// Reads a table whose delimiter may be known already.
+    pub fn split_at(name: &str, text: &str, mut declared: Option<u8>) -> Result<Self, InputError> {
+        let (mut lines, mut comments) = (Vec::new(), Vec::new());
         for (line, number) in text.lines().zip(1..) {
             match line.trim().trim_start_matches('"').as_bytes() {
                 [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', rest @ ..] if lines.is_empty() => {

@@ -22,6 +22,26 @@ impl Default for Wiring {
 }
 
 impl Wiring {
+    /// The network with these `(source, listener, weight)`, none of them repeated.
+    pub fn from_arcs(agents: usize, mut arcs: Vec<(AgentIndex, AgentIndex, f64)>) -> Self {
+        arcs.sort_unstable_by_key(|&(source, listener, _)| (listener, source));
+        let (mut wiring, mut arcs) = (Self::default(), arcs.into_iter().peekable());
+        for agent in 0..agents as AgentIndex {
+            wiring.push(
+                std::iter::from_fn(|| arcs.next_if(|arc| arc.1 == agent)).map(|arc| (arc.0, arc.2)),
+            );
+        }
+        wiring
+    }
+
+    /// The network with these two-way links of weight 1, none of them repeated.
+    pub fn from_edges(agents: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Self {
+        let both_ways = |(a, b): (usize, usize)| {
+            [(a as AgentIndex, b as AgentIndex, 1.0), (b as AgentIndex, a as AgentIndex, 1.0)]
+        };
+        Self::from_arcs(agents, edges.into_iter().flat_map(both_ways).collect())
+    }
+
     /// Adds the next agent, with the source and weight of each of its links.
     pub fn push(&mut self, links: impl IntoIterator<Item = (AgentIndex, f64)>) {
         for (source, weight) in links {
@@ -67,6 +87,40 @@ impl Wiring {
     /// The total weight of the links into one agent.
     pub fn strength(&self, agent: usize) -> f64 {
         self.weights[self.links_of(agent)].iter().sum()
+    }
+
+    /// The pairs of agents of a whole network with a link in either direction, the lower first.
+    pub fn pairs(&self) -> Vec<(AgentIndex, AgentIndex)> {
+        let mut pairs: Vec<_> = self
+            .channels()
+            .map(|(_, a, b)| (a.min(b) as AgentIndex, a.max(b) as AgentIndex))
+            .collect();
+        pairs.sort_unstable();
+        pairs.dedup();
+        pairs
+    }
+
+    /// The parts of a whole network between which no link of any weight runs, largest first.
+    pub fn components(&self) -> Vec<Vec<AgentIndex>> {
+        fn root(parents: &mut [usize], mut agent: usize) -> usize {
+            while parents[agent] != agent {
+                parents[agent] = parents[parents[agent]];
+                agent = parents[agent];
+            }
+            agent
+        }
+        let mut parents: Vec<usize> = (0..self.agents()).collect();
+        for (_, listener, source) in self.channels().filter(|&(link, ..)| self.weights[link] > 0.0)
+        {
+            let (a, b) = (root(&mut parents, listener), root(&mut parents, source));
+            parents[a.max(b)] = a.min(b);
+        }
+        let mut components = vec![Vec::new(); self.agents()];
+        (0..self.agents())
+            .for_each(|agent| components[root(&mut parents, agent)].push(agent as AgentIndex));
+        components.retain(|component| !component.is_empty());
+        components.sort_by_key(|component| std::cmp::Reverse(component.len()));
+        components
     }
 
     /// The links of `agents` alone. Sources keep their numbering.

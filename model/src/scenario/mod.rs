@@ -11,6 +11,7 @@ pub use source::Source;
 use crate::Tick;
 use crate::event::Event;
 use crate::links::Links;
+use crate::network::Shape;
 use crate::system::System;
 
 /// How the controls are chosen.
@@ -95,6 +96,8 @@ pub struct Input {
 pub struct Scenario {
     /// The agents and their equations.
     pub system: System,
+    /// What the network looks like.
+    pub shape: Shape,
     /// Each agent's name, if the network came from a file.
     pub names: Vec<String>,
     /// Whether another seed would change `system`, and not only what links do.
@@ -141,6 +144,11 @@ impl Scenario {
     /// Whether the opinions of `tick` are recorded.
     pub fn records(&self, tick: Tick) -> bool {
         tick.is_multiple_of(self.record_every) || tick == self.ticks || tick == self.last_tick()
+    }
+
+    /// Every key with its value, defaults included.
+    pub fn resolved(&self) -> &toml::Table {
+        &self.resolved
     }
 
     /// The text of `scenario.toml`. Adding an event only adds to its end.

@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
-/// Setting one of these takes the place of the others in its group.
+/// Setting one of these takes the place of the keys that went with the alternative.
 const ALTERNATIVES: [(&str, &str, &[&str]); 4] = [
     ("opinion", "initial", &["file"]),
     ("opinion", "file", &["initial"]),
-    ("network", "shape", &["file"]),
+    ("network", "shape", &["file", "directed"]),
     ("network", "file", &["shape"]),
 ];
 

@@ -2,6 +2,7 @@
 
 use super::agents::Directory;
 use super::inputs::Inputs;
+use crate::network::Shape;
 use crate::scenario::section::{Field, Read, Section};
 use crate::scenario::{Control, Method};
 use crate::{AgentIndex, Tick, files, limits};
@@ -10,13 +11,19 @@ use std::collections::HashSet;
 pub(super) fn read(
     section: &mut Section<'_>,
     directory: &Directory<'_>,
+    shape: Shape,
     ticks: Tick,
     inputs: &mut Inputs,
     warnings: &mut Vec<String>,
 ) -> Read<(Vec<AgentIndex>, Control)> {
     let default = if section.has("file") { Method::File } else { Method::Optimal };
     let method = section.or("method", default.name()).choice(&Method::NAMES)?;
-    let mut controlled = chosen_agents(&section.or("agents", "ends"), directory)?;
+    let ends = shape.ends(directory.agents());
+    // Without ends there is no default. `check` still has much to say, so that is refused later.
+    let field =
+        if ends.is_some() { Some(section.or("agents", "ends")) } else { section.get("agents") };
+    let mut controlled =
+        field.map_or(Ok(Vec::new()), |field| chosen_agents(&field, directory, ends))?;
     if method == Method::None {
         controlled.clear();
     }
@@ -43,7 +50,7 @@ pub(super) fn read(
         gain: section.or("gain", 1.0 / 3.0).positive()?,
         given: Vec::new(),
     };
-    if method == Method::File {
+    if method == Method::File && !controlled.is_empty() {
         let missing = section
             .error("method", "`file` needs `control.file`; name a CSV file of controls there");
         let file = inputs.read(section, "file")?.ok_or(missing)?;
@@ -57,7 +64,7 @@ pub(super) fn read(
                 format!("{} has {value} at tick {tick}; raise the limit or remove it", file.name),
             ));
         }
-    } else if section.has("file") {
+    } else if method != Method::File && section.has("file") {
         warnings.push(format!(
             "`control.file` is ignored, since `control.method` is `{}`",
             method.name()
@@ -66,13 +73,19 @@ pub(super) fn read(
     Ok((controlled, control))
 }
 
-fn chosen_agents(field: &Field<'_>, directory: &Directory<'_>) -> Read<Vec<AgentIndex>> {
+fn chosen_agents(
+    field: &Field<'_>,
+    directory: &Directory<'_>,
+    ends: Option<Vec<AgentIndex>>,
+) -> Read<Vec<AgentIndex>> {
     let agents = directory.agents();
     let wanted =
         format!("\"ends\", a list such as [1, {agents}] or a range such as \"1..{agents}\"");
 
     let chosen: Vec<AgentIndex> = match field.value.as_str().map(str::trim) {
-        Some(text) if text.eq_ignore_ascii_case("ends") => vec![0, agents as AgentIndex - 1],
+        Some(text) if text.eq_ignore_ascii_case("ends") => ends.ok_or_else(|| {
+            field.error("only chains and grids have ends; list the agents, as in [1, 2]")
+        })?,
         Some(text) => {
             let number = |text: &str| {
                 text.trim().parse().ok().filter(|&n| (1..=agents).contains(&(n as usize)))

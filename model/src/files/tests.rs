@@ -1,0 +1,248 @@
+use super::matrix::Matrix;
+use super::opinions::Opinions;
+use super::{controls, decode, graph};
+use crate::InputError;
+use crate::random::{Purpose, Stream};
+
+type Arcs = Vec<(String, String, f64)>;
+
+fn arcs(name: &str, text: &str) -> Result<Arcs, InputError> {
+    let graph = graph::parse(name, text, None)?;
+    let arc = |(link, to, from): (usize, usize, usize)| {
+        (graph.names[from].clone(), graph.names[to].clone(), graph.wiring.weights[link])
+    };
+    Ok(graph.wiring.links().map(arc).collect())
+}
+
+fn opinions(text: &str) -> Result<Vec<f64>, InputError> {
+    Opinions::parse("f", text)?.in_order(&[])
+}
+
+fn matrix(text: &str) -> Result<Vec<f64>, InputError> {
+    let matrix = Matrix::parse("f", text)?;
+    (0..matrix.sites())
+        .flat_map(|a| (0..matrix.sites()).filter(move |&b| a != b).map(move |b| (a, b)))
+        .map(|(a, b)| matrix.between(a, b))
+        .collect()
+}
+
+/// A clean CSV text, saved in a random one of the ways that people do.
+fn saved(clean: &str, dice: Stream) -> String {
+    let heads = |throw| dice.below(throw, 2) == 0;
+    let mut text = match dice.below(0, 4) {
+        0 => clean.replace(',', ";").replace('.', ","),
+        1 => clean.replace(',', "\t"),
+        2 => clean.replace(',', " , ").replace('\n', ",\n"),
+        _ => clean.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\""))).collect(),
+    };
+    if let (true, Some((header, rest))) = (heads(1), text.split_once('\n')) {
+        text = format!("{}\n{rest}", header.to_uppercase());
+    }
+    for (throw, opening) in
+        [(2, "\n"), (3, "Survey of Zürich 2026\n"), (4, "# a comment, with; marks\n")]
+    {
+        text.insert_str(0, if heads(throw) { opening } else { "" });
+    }
+    let text = text.replace('\n', ["\n", "\r\n", "\r", "\n\n", "\n,,\n"][dice.below(5, 5)]);
+    let bytes: Vec<u8> = match dice.below(6, 6) {
+        0 => format!("\u{feff}{text}").into_bytes(),
+        1 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        2 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        3 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        4 => encoding_rs::WINDOWS_1252.encode(&text).0.into(),
+        _ => text.into_bytes(),
+    };
+    decode("f", &bytes).unwrap().text
+}
+
+#[test]
+fn tables_read_the_same_however_they_were_saved() {
+    let edges = "source,target,weight\nJosé,Mary Ann,0.25\nMary Ann,Zoë,1.5\n";
+    for seed in 0..500 {
+        let saved = |clean| saved(clean, Stream::new(seed, Purpose::Initial));
+        assert_eq!(arcs("f", &saved(edges)), Ok(arcs("f", edges).unwrap()), "seed {seed}");
+        assert_eq!(
+            opinions(&saved("agent,opinion\n2,-0.5\n1,1.25\n3,3\n")),
+            Ok(vec![1.25, -0.5, 3.0]),
+            "seed {seed}"
+        );
+        assert_eq!(
+            controls::parse("f", &saved("tick,time,u1,u2\n0,0.0,0.5,1e-3\n1,0.5,-2,0\n"), 2, 2),
+            Ok(vec![0.5, 1e-3, -2.0, 0.0]),
+            "seed {seed}"
+        );
+        assert_eq!(
+            matrix(&saved(",Oslo,São Paulo\nOslo,1,20.5\nSão Paulo,30.25,2\n")),
+            Ok(vec![20.5, 30.25]),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn random_graphs_read_the_same_in_every_format() {
+    for seed in 0..200 {
+        let dice = Stream::new(seed, Purpose::Network);
+        let nodes = 3 + dice.below(0, 9);
+        let id = |node: usize| 3 * node + seed as usize % 2;
+        let edges: Vec<(usize, usize, f64)> = (1..nodes)
+            .map(|b| (id(dice.at(1).below(b as u64, b)), id(b), 0.1 + dice.uniform(b as u64 + 5)))
+            .rev()
+            .collect();
+        let lines =
+            |line: fn(&(usize, usize, f64)) -> String| edges.iter().map(line).collect::<String>();
+        let declared =
+            |line: fn(usize) -> String| (0..nodes).rev().map(id).map(line).collect::<String>();
+        let expected = arcs("f", &lines(|(a, b, w)| format!("{a} {b} {w}\n"))).unwrap();
+        assert_eq!(expected.len(), 2 * edges.len());
+        assert!(edges.iter().all(|(a, b, w)| expected.contains(&(
+            b.to_string(),
+            a.to_string(),
+            *w
+        ))));
+        for text in [
+            format!("% konect\n{}", lines(|(a, b, w)| format!("{a}\t{b}\t{w}\n{b}\t{a}\t{w}\n"))),
+            format!(
+                "My network\nleft right size\n{}",
+                lines(|(a, b, w)| format!("  {a}   {b} {w} # note\n").replace('.', ","))
+            ),
+            lines(|(a, b, w)| format!("{a} {b} {{'colour': 'red', 'weight': {w}}}\n")),
+            format!(
+                "Creator \"x [y]\"\nGraph\n[\n{}{}]",
+                lines(|(a, b, w)| format!("edge\n[\nsource {a}\ntarget {b}\nvalue {w}\n]\n")
+                    .repeat(2)),
+                declared(|id| format!("node [ id {id} graphics [ id 9 label \"no\" ] ]\n")),
+            ),
+            format!(
+                "<graphml><graph edgedefault='undirected'>{}{}</graph><key id='d7' for='edge' attr.name='Weight'/></graphml>",
+                declared(|id| format!("<node id='{id}'/>")),
+                lines(|(a, b, w)| format!(
+                    "<edge source='{a}' target='{b}'><data key='d7'> {w} </data></edge>\n"
+                )),
+            ),
+        ] {
+            assert_eq!(arcs("f", &text), Ok(expected.clone()), "{text}");
+        }
+    }
+}
+
+#[test]
+fn labels_and_directions_are_kept() {
+    let expected = Ok(vec![("A & B".to_owned(), "c".to_owned(), 1.0)]);
+    assert_eq!(
+        arcs(
+            "f",
+            "graph [ directed 1 node [ id 1 label \"A &amp; B\" ] node [ id 0 label \"c\" ] edge [ source 1 target 0 ] ]"
+        ),
+        expected
+    );
+    let nodes = "<key id='k' for='node' attr.name='label'/><graph edgedefault='directed'><node id='n'><data key='k'>A &amp; B</data></node><node id='c'/>";
+    assert_eq!(
+        arcs(
+            "f",
+            &format!(
+                "<?xml version='1.0'?><graphml>{nodes}<edge source='n' target='c'/></graph></graphml>"
+            )
+        ),
+        expected
+    );
+    assert_eq!(graph::parse("f", "10 9\n9 x\n", None).unwrap().names, ["10", "9", "x"]);
+    assert_eq!(graph::parse("f", "10 9\n9 0\n", None).unwrap().names, ["0", "9", "10"]);
+}
+
+#[test]
+fn plain_layouts_need_no_header() {
+    for text in [
+        "0.5\n-1\n2\n",
+        "0.5,-1,2",
+        "0,5;-1;2",
+        "opinion\n\"0,5\"\n-1\n2",
+        "0 0.5\n1 -1\n2 2",
+        "tick,time,y1,y2,y3\n9,9.0,0.5,-1,2",
+        "Opinion\n0,5\n-1,0\n2,0\n",
+    ] {
+        assert_eq!(opinions(text), Ok(vec![0.5, -1.0, 2.0]), "{text}");
+    }
+    for text in [
+        "0,5\n6,0",
+        "0\t5\t\n6\t0\t\n",
+        ",5\n6,\n",
+        "a,b\n0,5\n6,0",
+        "a 0 5\nb 6 0",
+        ",1,2\n1,0,5\n2,6,0",
+        "to,b,a\na,5,0\nb,0,6",
+    ] {
+        assert_eq!(matrix(text), Ok(vec![5.0, 6.0]), "{text}");
+    }
+}
+
+#[test]
+fn what_is_ambiguous_or_broken_names_its_cause() {
+    let deep = |open: &str| open.repeat(1000);
+    for (error, cause) in [
+        (opinions("1,5\n2,25\n").err(), "f:1: `1,5` may be a number with a decimal comma"),
+        (opinions("agent\topinion\n1\t1,234\n2\t5\n").err(), "may group thousands"),
+        (opinions("agent;opinion\n1;1.234\n2;0,5\n").err(), "has a point"),
+        (opinions("0.5\n#N/A\n2\n").err(), "f:2: cell 1 is `#N/A`"),
+        (opinions("NaN\n1\n2\n").err(), "f:1: cell 1 is `NaN`"),
+        (opinions("agent,opinion\n1,0.5\n1,0.7\n").err(), "f:3: `1` is listed twice"),
+        (opinions("agent,opinion\n1,0,5\n2,0,7\n").err(), "write decimals with a point"),
+        (arcs("f", "left right\na b\nb c\nc a\n").err(), "f:1: `left right` may be a heading"),
+        (arcs("f", "1 2\n2 3\n3\n4 1\n5 1\n").err(), "f:3: this row has 1 cells"),
+        (arcs("f", "1 2 1\n2 1 2\n").err(), "set `network.directed = true`"),
+        (arcs("f", "1 2 -1\n").err(), "negative"),
+        (arcs("f", "a #b\n#b a\n").err(), "f:2: this may be a comment"),
+        (arcs("f", "a,\"b\nb,c\nc,d\n").err(), "f:1: a quote is not closed"),
+        (
+            arcs("f", "graph [ node [ id 1 ]\nedge [ source 1 target 2 ] ]").err(),
+            "f:2: an edge names node `2`",
+        ),
+        (arcs("f.gml", &deep("a [ ")).err(), "100 levels of nesting"),
+        (arcs("f.graphml", &deep("<a>")).err(), "100 levels of nesting"),
+        (decode("f", b"PK\x03\x04").err(), "spreadsheet workbook"),
+    ] {
+        assert!(
+            error.as_ref().is_some_and(|error| error.to_string().contains(cause)),
+            "{cause}: {error:?}"
+        );
+    }
+}
+
+#[test]
+fn damaged_files_are_read_or_refused_by_name() {
+    let samples = [
+        "source,target,weight\na,b,1\nb,c,2\n",
+        ",a,b\na,0,5\nb,6,0\n",
+        "tick,u1\n0,1.5\n1,2\n",
+        "1 2\n2 3\n",
+        "graph [ node [ id 1 label \"é\" ] node [ id 2 ] edge [ source 1 target 2 ] ]",
+        "<graphml><graph><node id='1'/><node id='2'/><edge source='1' target='2'><data key='weight'>2</data></edge></graph></graphml>",
+    ];
+    let marks: Vec<char> = ",;\t \n\"[]<>&#é-.0a{}".chars().collect();
+    for seed in 0..20_000 {
+        let dice = Stream::new(seed, Purpose::Initial);
+        let mut text: Vec<char> = samples[seed as usize % samples.len()].chars().collect();
+        for edit in 0..1 + seed % 5 {
+            let (dice, length) = (dice.at(edit), text.len());
+            let start = dice.below(0, length + 1);
+            text.splice(
+                start..(start + dice.below(1, 6)).min(length),
+                (2..2 + dice.below(9, 3) as u64).map(|throw| marks[dice.below(throw, marks.len())]),
+            );
+        }
+        let text: String = text.into_iter().collect();
+        let errors = [
+            arcs("f", &text).err(),
+            opinions(&text).err(),
+            matrix(&text).err(),
+            controls::parse("f", &text, 2, 1).err(),
+        ];
+        assert!(
+            errors
+                .iter()
+                .flatten()
+                .all(|error| error.place.starts_with('f') && error.problem.contains([';', ','])),
+            "{text:?}: {errors:?}"
+        );
+    }
+}

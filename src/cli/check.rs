@@ -1,0 +1,172 @@
+//! `check`.
+
+use super::console::{DOUBTFUL, GOOD, say, tell};
+use super::{Found, args};
+use crate::folder::rows::Layout;
+use crate::story::{counted, figure, grouped};
+use opinet_control::Analysis;
+use opinet_model::AgentIndex;
+use opinet_model::scenario::Scenario;
+use serde_json::json;
+
+/// The text names this many components, and this many agents of a list.
+const SHOWN_COMPONENTS: usize = 20;
+const SHOWN_AGENTS: usize = 6;
+/// The JSON lists this many components, and this many agents of each.
+const LISTED: usize = 1000;
+
+/// Estimates, from the sizes of what is kept for each agent, link and row.
+struct Size {
+    memory_bytes: u64,
+    disk_bytes: u64,
+}
+
+fn size(scenario: &Scenario, analysis: &Analysis) -> Size {
+    let (agents, links) = (scenario.agents() as u64, scenario.system.wiring.sources.len() as u64);
+    let plain = scenario.links.plain_delay().is_some()
+        && scenario.events.is_empty()
+        && !scenario.clock.is_wall();
+    let history =
+        (scenario.links.longest_delay() + scenario.clock.patience()).min(scenario.last_tick()) + 2;
+    let rows = scenario.last_tick() / scenario.record_every + 2;
+    let cell = if Layout::opinions(scenario).is_binary() { 8 } else { 21 };
+    let ages = if scenario.clock.is_wall() { 2 * links * scenario.last_tick() } else { 0 };
+    Size {
+        memory_bytes: (10 << 20)
+            + agents * (64 + 24 * history)
+            + links * if plain { 24 } else { 450 }
+            + analysis.planner_bytes,
+        disk_bytes: rows * (agents + 2) * cell
+            + Layout::controls(scenario)
+                .map_or(0, |layout| scenario.ticks * (23 * layout.width as u64 + 12))
+            + ages,
+    }
+}
+
+fn megabytes(bytes: u64) -> String {
+    format!("{} MB", figure(bytes as f64 / 1e6, 2))
+}
+
+fn name(scenario: &Scenario, agent: AgentIndex) -> String {
+    scenario
+        .names
+        .get(agent as usize)
+        .map_or_else(|| (agent + 1).to_string(), |name| name.replace(char::is_control, " "))
+}
+
+fn connection(scenario: &Scenario, components: &[Vec<AgentIndex>]) -> Vec<(&'static str, String)> {
+    if components.len() == 1 {
+        return vec![("connected", "yes".to_owned())];
+    }
+    let describe = |component: &Vec<AgentIndex>| {
+        let names: Vec<String> =
+            component.iter().take(SHOWN_AGENTS).map(|&agent| name(scenario, agent)).collect();
+        let more = if component.len() > SHOWN_AGENTS { ", …" } else { "" };
+        ("", format!("{}: {}{more}", counted(component.len() as u64, "agent"), names.join(", ")))
+    };
+    let heading =
+        ("connected", format!("no, it has {}", counted(components.len() as u64, "component")));
+    [heading].into_iter().chain(components.iter().take(SHOWN_COMPONENTS).map(describe)).collect()
+}
+
+fn findings(scenario: &Scenario, analysis: &Analysis) -> Vec<(&'static str, String)> {
+    let (agents, dt) = (scenario.agents(), scenario.system.rule.dt);
+    let rank = analysis.kalman_rank.map(|rank| match rank == agents {
+        true => format!("{rank} of {agents}: the controls can reach every state"),
+        false => format!("{rank} of {agents}: some states are out of the controls' reach"),
+    });
+    let suggestion = analysis.suggested_agents.as_ref().map(|agents| {
+        let numbers: Vec<String> = agents.iter().map(|agent| (agent + 1).to_string()).collect();
+        format!("--set 'control.agents=[{}]' would reach all", numbers.join(","))
+    });
+    let lambda = analysis
+        .lambda_max
+        .map(|lambda| format!(" (λmax = {})", figure(lambda, 7)))
+        .unwrap_or_default();
+    let lines = [
+        ("kalman rank", rank),
+        ("", suggestion),
+        (
+            "largest dt",
+            analysis.largest_dt.map(|largest| format!("{}{lambda}", figure(largest, 7))),
+        ),
+        (
+            "delay margin",
+            analysis.delay_margin.map(|margin| {
+                format!(
+                    "{} with `delay_own`, which is {} ticks",
+                    figure(margin, 7),
+                    figure(margin / dt, 3)
+                )
+            }),
+        ),
+    ];
+    lines.into_iter().filter_map(|(label, text)| Some((label, text?))).collect()
+}
+
+pub(super) fn check(arguments: &args::Check) -> Found {
+    let mut scenario = arguments.choice.source()?.resolve()?;
+    let refusal = opinet_control::vet(&mut scenario).err();
+    let (analysis, wiring) = (opinet_control::analyse(&scenario), &scenario.system.wiring);
+    let (components, size) = (wiring.components(), size(&scenario, &analysis));
+    let (directed_links, links) = (wiring.channels().count(), wiring.pairs().len());
+    if arguments.json {
+        let describe = |component: &Vec<AgentIndex>| {
+            let listed = component.iter().take(LISTED);
+            let names = (!scenario.names.is_empty()).then(|| {
+                listed.clone().map(|&agent| &scenario.names[agent as usize]).collect::<Vec<_>>()
+            });
+            json!({ "size": component.len(), "agents": listed.map(|agent| agent + 1).collect::<Vec<_>>(), "names": names })
+        };
+        let found = json!({
+            "valid": refusal.is_none(),
+            "error": refusal.as_ref().map(ToString::to_string),
+            "warnings": scenario.warnings,
+            "agents": scenario.agents(),
+            "links": links,
+            "directed_links": directed_links,
+            "ticks": scenario.ticks,
+            "memory_bytes": size.memory_bytes,
+            "disk_bytes": size.disk_bytes,
+            "connected": components.len() == 1,
+            "components": components.len(),
+            "component_members": components.iter().take(LISTED).map(describe).collect::<Vec<_>>(),
+            "kalman_rank": analysis.kalman_rank,
+            "controllable": analysis.kalman_rank.map(|rank| rank == scenario.agents()),
+            "suggested_agents": analysis.suggested_agents.as_ref().map(|agents| agents.iter().map(|agent| agent + 1).collect::<Vec<_>>()),
+            "lambda_max": analysis.lambda_max,
+            "largest_dt": analysis.largest_dt,
+            "delay_margin": analysis.delay_margin,
+            "scenario": scenario.resolved(),
+        });
+        say(format!("{found:#}"));
+    } else {
+        say(scenario.to_toml());
+        let links = format!(
+            "{} ({} directions)",
+            counted(links as u64, "link"),
+            grouped(directed_links as u64)
+        );
+        let headline = format!(
+            "{}, {links}, {}",
+            counted(scenario.agents() as u64, "agent"),
+            counted(scenario.ticks, "tick")
+        );
+        let size = (
+            "size",
+            format!(
+                "about {} of memory in one process, and {} on disk",
+                megabytes(size.memory_bytes),
+                megabytes(size.disk_bytes)
+            ),
+        );
+        let lines =
+            [vec![size], connection(&scenario, &components), findings(&scenario, &analysis)]
+                .concat();
+        let (style, title) =
+            if refusal.is_none() { (GOOD, "ready to run") } else { (DOUBTFUL, "cannot run") };
+        tell(style, title, &headline, &lines);
+    }
+    scenario.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    refusal.map_or(Ok(true), |refusal| Err(refusal.into()))
+}

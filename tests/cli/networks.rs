@@ -1,0 +1,89 @@
+//! Lattices, generated networks and the user's own.
+
+use crate::layouts::assert_layouts_agree;
+use crate::support::{Lab, assert_near};
+
+#[test]
+fn a_lattice_and_a_graph_from_a_file_reach_consensus_on_a_cluster() {
+    let lab = Lab::new();
+    let lattice = lab.run("lattice");
+    assert_eq!(
+        (lattice.verify().verdict(), lattice.figure("processes"), lattice.figure("ticks")),
+        ("consensus", 100.0, 200.0)
+    );
+    assert_eq!(lattice.table("controls.csv")[0].len(), 2 + 36);
+
+    for name in ["club.toml", "data/club.csv", "data/club-opinions.csv"] {
+        lab.write(
+            name,
+            std::fs::read(format!("{}/examples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap(),
+        );
+    }
+    let club = lab.run("club.toml");
+    assert_eq!((club.verify().verdict(), club.figure("processes")), ("consensus", 34.0));
+    assert!(club.read("agents.csv").starts_with("agent,name\n1,Acacia\n"));
+}
+
+#[test]
+fn any_network_gives_the_same_bytes_in_every_layout() {
+    let lab = Lab::new();
+    lab.write("arcs.txt", "a b 0.5\nb c 0.25\nc a 0.125\nc d 0.25\ne d 0.5\nf f 1\n");
+    for network in [
+        "network.shape=ring network.agents=9",
+        "network.shape=small-world network.agents=14 network.rewire=0.4 opinion.coupling=sin(d)",
+        "network.shape=scale-free network.agents=13 opinion.reaction=(y0-y)/50",
+        "network.file=arcs.txt network.directed=true",
+    ] {
+        assert_layouts_agree(
+            &lab,
+            &format!(
+                "{network} control.agents=[1,4] time.horizon=90 control.method=feedback links.jitter=2 links.loss=0.1"
+            ),
+        );
+    }
+    let opinions = |seed| {
+        lab.local(&format!(
+            "network.shape=scale-free control.method=none time.horizon=3 seed={seed}"
+        ))
+        .opinions()
+    };
+    assert_ne!(opinions(1), opinions(2));
+}
+
+#[test]
+fn in_a_directed_file_the_second_node_hears_the_first() {
+    let lab = Lab::new();
+    lab.write("star.csv", "weight,target,source\n0.25,ear,mouth\n");
+    lab.write("start.csv", "name;opinion\near;1,0\nmouth;5,0\n");
+    let run = lab.local("network.file=star.csv network.directed=true opinion.file=start.csv opinion.reaction=0 control.method=none time.horizon=200");
+    assert_eq!(run.verify().opinions()[..2], [[5.0, 1.0], [5.0, 2.0]]);
+    assert_near(run.figure("agreed_value"), 5.0, 1e-12, "the leader's opinion");
+}
+
+#[test]
+fn hostile_names_stay_text() {
+    let lab = Lab::new();
+    lab.write(
+        "g.csv",
+        "source,target\n</script><script>alert(1)</script>,=1+1\n=1+1,\"a,\"\"b\"\n",
+    );
+    lab.line("run network.file=g.csv control.agents=[\"=1+1\",1] --local --out out")
+        .expect(0, "consensus");
+    let read = |name| std::fs::read_to_string(lab.path("out").join(name)).unwrap();
+    assert_eq!(
+        read("agents.csv"),
+        "agent,name\n1,</script><script>alert(1)</script>\n2,'=1+1\n3,\"a,\"\"b\"\n"
+    );
+    assert!(
+        !read("report.html").contains("<script>alert")
+            && read("report.html").contains("\\u003cscript>alert")
+    );
+    lab.line("run network.file=g.csv control.agents=[\"=1+2\"]").expect(2, "did you mean `=1+1`?");
+}
+
+#[test]
+fn a_file_past_the_size_limit_is_refused_unread() {
+    let lab = Lab::new();
+    std::fs::File::create(lab.path("huge.csv")).unwrap().set_len(1 << 30).unwrap();
+    lab.line("check network.file=huge.csv").expect(2, "larger than the limit of 256 MiB");
+}
