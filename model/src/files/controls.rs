@@ -7,9 +7,15 @@ use crate::{InputError, Tick};
 /// Reads `ticks` rows of `width` controls. Columns `tick` and `time` may stand beside them.
 pub fn parse(name: &str, text: &str, ticks: Tick, width: usize) -> Result<Vec<f64>, InputError> {
     let table = Table::parse(name, text)?;
-    let (header, data) = table.header_and_data(|row| {
-        row.cells.iter().all(|cell| cell.is_empty() || number::is_meant(cell))
-    })?;
+    let (header, data) = match table.rows[..table.rows.len() - 1]
+        .iter()
+        .position(|row| row.column(&["u1"]).is_some())
+    {
+        Some(at) => (Some(&table.rows[at]), &table.rows[at + 1..]),
+        None => table.header_and_data(|row| {
+            row.cells.iter().all(|cell| cell.is_empty() || number::is_meant(cell))
+        })?,
+    };
     let cells = data[0].cells.len();
     let titled = |header: &&Row| {
         header.cells.len() == cells || header.column(&["tick", "time", "u1"]).is_some()
@@ -40,7 +46,9 @@ pub fn parse(name: &str, text: &str, ticks: Tick, width: usize) -> Result<Vec<f6
     let mut controls = vec![0.0; data.len() * width];
     let mut seen = vec![false; data.len()];
     for (position, row) in data.iter().enumerate() {
-        table.expect_width(row, cells)?;
+        if header.is_none() || row.cells.len() > cells {
+            table.expect_width(row, cells)?;
+        }
         let tick = tick_column.map_or(Ok(position as f64), |column| table.number(row, column))?;
         if tick.fract() != 0.0 || tick < 0.0 || seen.get(tick as usize) != Some(&false) {
             let problem = format!(

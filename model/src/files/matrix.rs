@@ -26,6 +26,28 @@ fn is_text(cell: &str) -> bool {
     !is_missing(cell) && !number::is_meant(cell)
 }
 
+/// Moves a column of labels to the front, and drops any other column of text, such as notes.
+fn labels_first(rows: &mut [Row]) {
+    let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+    let start = rows
+        .iter()
+        .position(|row| row.cells.iter().filter(|cell| number::is_meant(cell)).count() > 1)
+        .unwrap_or(0);
+    let texts: Vec<usize> = (0..width)
+        .filter(|&column| rows[start..].iter().all(|row| is_text(row.cell(column))))
+        .collect();
+    if texts.len() == width || texts.iter().all(|&column| column == 0) {
+        return;
+    }
+    let order: Vec<usize> = [texts[0]]
+        .into_iter()
+        .chain((0..width).filter(|column| texts.binary_search(column).is_err()))
+        .collect();
+    for row in rows.iter_mut().filter(|row| row.cells.len() > 1) {
+        row.cells = order.iter().map(|&column| row.cell(column).to_owned()).collect();
+    }
+}
+
 /// Splits off the header, and tells whether each row starts with a label.
 fn layout(rows: &[Row]) -> (Option<&Row>, &[Row], bool) {
     let has_numbers = |row: &Row| {
@@ -60,7 +82,8 @@ fn layout(rows: &[Row]) -> (Option<&Row>, &[Row], bool) {
 impl Matrix {
     /// Reads a matrix, with or without a header and row labels.
     pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
-        let table = Table::parse(name, text)?;
+        let mut table = Table::parse(name, text)?;
+        labels_first(&mut table.rows);
         let (header, data, labelled) = layout(&table.rows);
         let (sites, margin) = (data.len(), usize::from(labelled));
         for (site, row) in data.iter().enumerate() {

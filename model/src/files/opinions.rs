@@ -54,6 +54,11 @@ impl Opinions {
                 let problem = format!("there are {} rows of {width} cells; keep one row or one column of opinions, or head their column `opinion`", data.len());
                 table.error(data[0].line, problem)
             })?;
+            if let Some(header) = header.filter(|header| header.column(&AGENTS) == Some(column)) {
+                return Err(
+                    table.error(header.line, "no column holds opinions; add one headed `opinion`")
+                );
+            }
             let key = header
                 .and_then(|header| header.column(&AGENTS))
                 .or((width == 2).then(|| 1 - column));

@@ -188,7 +188,8 @@ impl Table {
 /// A spreadsheet's error value, such as `#N/A`, is bad data and no comment.
 fn is_comment(line: &str) -> bool {
     let errors = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"];
-    line.starts_with(['#', '%']) && !errors.iter().any(|error| line.starts_with(error))
+    (line.starts_with(['#', '%']) || line.starts_with("```"))
+        && !errors.iter().any(|error| line.starts_with(error))
 }
 
 /// The first of tab, semicolon, bar and comma that most lines have, or else blank space.

@@ -169,6 +169,7 @@ fn plain_layouts_need_no_header() {
         ",5\n6,\n",
         "a,b\n0,5\n6,0",
         "a 0 5\nb 6 0",
+        "b,,a,note\n5,a,0,x y\n0,b,6,z",
         ",1,2\n1,0,5\n2,6,0",
         "to,b,a\na,5,0\nb,0,6",
     ] {
@@ -199,6 +200,8 @@ fn what_is_ambiguous_or_broken_names_its_cause() {
         ),
         (arcs("f.gml", &deep("a [ ")).err(), "100 levels of nesting"),
         (arcs("f.graphml", &deep("<a>")).err(), "100 levels of nesting"),
+        (opinions("agent\n1\n2\n").err(), "no column holds opinions"),
+        (decode("f", b"Jos\xc3\xa9\nZo\xeb").err(), "line 2 is not"),
         (decode("f", b"PK\x03\x04").err(), "spreadsheet workbook"),
     ] {
         assert!(

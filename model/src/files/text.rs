@@ -46,6 +46,13 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded, InputError> {
         (None, Ok(text)) => (text.into(), false),
         _ => {
             let known = marked.or_else(|| declared(bytes));
+            if known.is_none() && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
+                let line = 1 + bytes
+                    .utf8_chunks()
+                    .next()
+                    .map_or(0, |chunk| chunk.valid().matches('\n').count());
+                return Err(refuse(&format!("parts of it are UTF-8, but line {line} is not")));
+            }
             let (text, encoding, broken) = known.unwrap_or(WINDOWS_1252).decode(bytes);
             if broken {
                 return Err(refuse(&format!("it is marked as {} but is not", encoding.name())));
@@ -56,8 +63,12 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded, InputError> {
     if text.contains('\0') {
         return Err(refuse("this is binary, compressed or UTF-32 data"));
     }
-    // Old DOS tools end a file with Ctrl-Z, and joining files leaves marks inside.
-    let text = text.trim_end_matches('\u{1a}').replace('\u{feff}', "");
+    // Old DOS tools end a file with Ctrl-Z, joining files leaves marks inside, and pasted text has
+    // spaces that only look ordinary.
+    let text = text
+        .trim_end_matches('\u{1a}')
+        .replace(['\u{feff}', '\u{200b}'], "")
+        .replace(['\u{a0}', '\u{202f}'], " ");
     Ok(Decoded {
         text: text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
         guessed,
