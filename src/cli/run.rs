@@ -95,6 +95,7 @@ pub(super) fn resume(arguments: &args::Resume, console: &Console, signals: &Sign
     let mut ledger = Ledger { processes, ..ledger.map_or_else(|| Ledger::new(processes), Ok)? };
     ledger.recoveries += 1;
     let restart = checkpoint::latest(&folder, &scenario)?;
+    ledger.write(&folder)?;
     tracing::info!(
         "resuming from tick {}",
         grouped(restart.checkpoint.snapshot.as_ref().map_or(0, |snapshot| snapshot.tick))

@@ -134,6 +134,10 @@ impl Folder {
             .append(true)
             .open(path.join(LOCK))
             .map_err(unwritable(path))?;
+        // The lock of a coordinator that was killed a moment ago may not be released yet.
+        for _ in (0..20).take_while(|_| lock.try_lock().is_err()) {
+            std::thread::sleep(std::time::Duration::from_millis(25));
+        }
         match lock.try_lock() {
             Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
             Err(TryLockError::WouldBlock) => Err(refuse(

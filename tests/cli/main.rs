@@ -4,12 +4,17 @@ mod bad_input;
 mod check;
 mod delays;
 mod feedback;
+mod joining;
 mod layouts;
 mod networks;
 mod paper;
 mod planning;
 #[cfg(target_os = "linux")]
 mod processes;
+#[cfg(target_os = "linux")]
+mod real_links;
+#[cfg(target_os = "linux")]
+mod recovery;
 mod run_folder;
 mod support;
 mod sweep;

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_opinet");
 
 /// Only a hang takes this long.
-const PATIENCE: Duration = Duration::from_secs(240);
+const PATIENCE: Duration = Duration::from_secs(120);
 
 pub struct Lab {
     folder: Rc<tempfile::TempDir>,
