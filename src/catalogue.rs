@@ -11,6 +11,7 @@ macro_rules! examples {
 /// Each name and text. A text's first line is a comment that describes it.
 pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
     "paper",
+    "demo",
     "free",
     "linear",
     "naive",

@@ -167,7 +167,7 @@ impl<'a> Planner<'a> {
     }
 
     fn plain_objective(&self, beta: f64) -> Objective {
-        Objective { beta, effort: Effort::plain(self.problem), curved: self.strong, urgency: 0.0 }
+        Objective { beta, effort: Effort::plain(self.problem), curved: false, urgency: 0.0 }
     }
 
     /// Improves `trajectory`, lowering the barrier as it settles if there is a limit.
@@ -218,7 +218,11 @@ impl<'a> Planner<'a> {
         let policy = self.policy(&rest, objective, scale)?;
         let first = self.follow(&policy, &rest, &objective.effort, 1.0, &system.initial)?;
         drop((policy, rest));
-        self.descend(first, objective, self.final_goal())
+        self.descend(
+            first,
+            objective,
+            Goal { iterations: self.usual_iterations(), ..self.final_goal() },
+        )
     }
 
     /// Starts without control, and lowers `beta` and `urgency` in stages.
@@ -230,9 +234,10 @@ impl<'a> Planner<'a> {
         let system = &self.problem.system;
         let urgency =
             urgency * system.agents() as f64 * growth(self.problem).powi(2) / system.rule.dt;
+        let last = Objective { curved: self.strong, ..self.plain_objective(beta) };
         let mut trajectory = self.uncontrolled(&system.initial)?;
         for stage in 0..6 {
-            let eased = self.plain_objective(beta.max(0.1 * 1e-2f64.powi(stage)));
+            let eased = Objective { beta: beta.max(0.1 * 1e-2f64.powi(stage)), ..last };
             let objective = Objective { urgency: urgency * 0.1f64.powi(stage), ..eased };
             let goal = if self.strong {
                 Goal { gain: 1e-4, iterations: 60 }
@@ -243,21 +248,20 @@ impl<'a> Planner<'a> {
                 .descend(trajectory, objective, self.within_budget(goal))?
                 .map(|minimum| minimum.trajectory);
         }
-        self.descend(trajectory, self.plain_objective(beta), self.final_goal())
+        self.descend(trajectory, last, self.final_goal())
     }
 
     /// The last step leaves a fraction of what it promised. A small problem is cheap to polish to
     /// the sixth digit of the controls' effects; a large one stops at the sixth of the cost.
     fn final_goal(&self) -> Goal {
         let small = self.problem.ticks * self.problem.dimension() < SMALL_PROBLEM;
-        let iterations = if self.strong {
-            150
-        } else if self.problem.limit.is_some() {
-            80
-        } else {
-            30
-        };
+        let iterations = if self.strong { 150 } else { self.usual_iterations() };
         self.within_budget(Goal { gain: if small { 1e-8 } else { 1e-5 }, iterations })
+    }
+
+    /// Several times what a problem takes that has no other minimum near.
+    fn usual_iterations(&self) -> u32 {
+        if self.problem.limit.is_some() { 80 } else { 30 }
     }
 
     /// A strong reaction cuts the horizon into many segments, each with a factorisation.
@@ -281,7 +285,8 @@ impl<'a> Planner<'a> {
     /// The best minimum found; absent if every attempt diverged.
     pub fn solve(&self, beta: f64) -> Result<Option<Minimum>, Stopped> {
         let direct = self.directly(beta)?;
-        if !self.strong && direct.as_ref().is_some_and(|minimum| minimum.converged) {
+        let smooth = !self.strong || self.iterations() <= self.usual_iterations() / 2;
+        if smooth && direct.as_ref().is_some_and(|minimum| minimum.converged) {
             return Ok(direct);
         }
         let mut found = vec![direct];

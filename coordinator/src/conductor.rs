@@ -173,6 +173,11 @@ impl<'a> Conductor<'a> {
         self.checkpoint_wanted = true;
     }
 
+    /// Keeps a loss that was asked for from using up a recovery.
+    pub fn allow_another_recovery(&mut self) {
+        self.recoveries.1 = self.recoveries.1.saturating_add(1);
+    }
+
     /// The last tick that agents have been told to reach. New events must come after it.
     pub fn ordered(&self) -> Tick {
         self.ordered

@@ -41,7 +41,9 @@ pub struct Now<'a> {
 /// Whether an opinion has left the range in which it means anything.
 #[inline(always)]
 pub fn has_diverged(opinion: f64) -> bool {
-    opinion.is_nan() | (opinion.abs() > limits::OPINION)
+    // One comparison, which a NaN fails too.
+    let within = opinion.abs() <= limits::OPINION;
+    !within
 }
 
 /// Steps the agents of a system whose links name their sources by position in a row.
@@ -74,7 +76,7 @@ struct Span {
 }
 
 /// Evaluates a formula of the agents' variables over consecutive agents.
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub struct AgentFormula {
     evaluator: Evaluator,
     numbers: Vec<f64>,
@@ -112,7 +114,7 @@ impl AgentFormula {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 struct Scratch {
     reaction: AgentFormula,
     /// Absent when the coupling is the difference itself.
@@ -133,7 +135,7 @@ impl Kernel {
         for (column, &agent) in system.controlled.iter().enumerate() {
             tiles[agent as usize / LANES].controls.push((agent as usize % LANES, column));
         }
-        let scratch = Scratch {
+        let scratch = || Scratch {
             reaction: AgentFormula::new(&rule.reaction, agents),
             coupling: (!rule.coupling.is_just(Variable::D))
                 .then(|| Evaluator::new(&rule.coupling, LANES)),
@@ -144,7 +146,8 @@ impl Kernel {
             0 | 1 => 1,
             worthwhile => worthwhile.min(rayon::current_num_threads()),
         };
-        Self { layout: Layout { system, tiles }, scratch: vec![scratch; threads] }
+        let scratch = std::iter::repeat_with(scratch).take(threads).collect();
+        Self { layout: Layout { system, tiles }, scratch }
     }
 
     /// The system that this steps.
@@ -215,7 +218,6 @@ impl Layout {
         let (first, dt) = (tile.agents.start, self.system.rule.dt);
         let opinions = &now.opinions[tile.agents.clone()];
         let rates = &mut rates[..opinions.len()];
-        rates.fill(0.0);
         for Span { agents, banded } in &tile.spans {
             let rates = &mut rates[agents.start - first..agents.end - first];
             match now.heard {
@@ -260,9 +262,21 @@ impl Layout {
         rates: &mut [f64],
     ) {
         let wiring = &self.system.wiring;
-        for link in wiring.links_of(agents.start) {
-            let weight = wiring.weights[link];
-            let theirs = &row[wiring.sources[link] as usize..][..own.len()];
+        let side = |link: usize| {
+            (wiring.weights[link], &row[wiring.sources[link] as usize..][..own.len()])
+        };
+        let mut links = wiring.links_of(agents.start);
+        if coupling.is_none() && links.len() >= 2 {
+            // Two sides in one pass, which is all of them on a chain.
+            let ((first, lefts), (second, rights)) = (side(links.start), side(links.start + 1));
+            for (((rate, left), right), y) in rates.iter_mut().zip(lefts).zip(rights).zip(own) {
+                *rate = (0.0 + first * (left - y)) + second * (right - y);
+            }
+            links.start += 2;
+        } else {
+            rates.fill(0.0);
+        }
+        for (weight, theirs) in links.map(side) {
             if let Some(coupling) = coupling {
                 pulls.resize(own.len(), 0.0);
                 for ((pull, z), y) in pulls.iter_mut().zip(theirs).zip(own) {
@@ -309,6 +323,7 @@ impl Layout {
         }
         let first_link = wiring.links_of(agents.start).start;
         for (agent, rate) in agents.clone().zip(rates) {
+            *rate = 0.0;
             for link in wiring.links_of(agent) {
                 if let Some(difference) = difference(agent, link) {
                     let pull =

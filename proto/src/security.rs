@@ -99,18 +99,20 @@ impl Security {
         request
     }
 
+    /// Whether an `authorization` header carries the token. The time taken does not tell how nearly.
+    pub fn accepts(&self, authorization: &[u8]) -> bool {
+        self.bearer.as_ref().is_none_or(|ours| ours.as_bytes().ct_eq(authorization).into())
+    }
+
     /// Refuses a call that does not carry the token.
     pub fn admit<T>(&self, request: &Request<T>) -> Result<(), Status> {
-        match (&self.bearer, request.metadata().get("authorization")) {
-            (None, _) => Ok(()),
-            (Some(ours), Some(theirs)) if bool::from(ours.as_bytes().ct_eq(theirs.as_bytes())) => {
-                Ok(())
-            }
-            (_, Some(_)) => Err(Status::unauthenticated(
-                "the token is wrong; give every process the same OPINET_TOKEN",
-            )),
-            (_, None) => Err(Status::unauthenticated(
+        match request.metadata().get("authorization").map_or(&[][..], MetadataValue::as_bytes) {
+            theirs if self.accepts(theirs) => Ok(()),
+            [] => Err(Status::unauthenticated(
                 "the token is missing; set OPINET_TOKEN to the coordinator's",
+            )),
+            _ => Err(Status::unauthenticated(
+                "the token is wrong; give every process the same OPINET_TOKEN",
             )),
         }
     }

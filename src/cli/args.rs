@@ -67,6 +67,14 @@ pub(super) enum Command {
     /// Print a new random token, which is all the set-up that TLS needs
     #[command(after_help = "Example:\n  export OPINET_TOKEN=$(opinet token)")]
     Token,
+    /// Print a script that completes opinet's commands in a shell
+    #[command(
+        after_help = "Examples:\n  source <(opinet completions bash)\n  opinet completions fish > ~/.config/fish/completions/opinet.fish"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -188,9 +196,18 @@ pub(super) struct Joining {
 }
 
 #[derive(Debug, Args)]
+pub(super) struct Watch {
+    /// Serve a page on which to watch and disturb the run [default: a free port on loopback]
+    #[arg(long, value_name = "ADDR", num_args = 0..=1, require_equals = true, default_missing_value = "0", value_parser = page_address)]
+    pub live: Option<String>,
+}
+
+#[derive(Debug, Args)]
 pub(super) struct Run {
     #[command(flatten)]
     pub choice: Choice,
+    #[command(flatten)]
+    pub watch: Watch,
     #[command(flatten)]
     pub destination: Destination,
     #[command(flatten)]
@@ -198,6 +215,9 @@ pub(super) struct Run {
     /// Run every agent in this process
     #[arg(long, conflicts_with = "processes")]
     pub local: bool,
+    /// The threads that large networks are shared among [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
     #[command(flatten)]
     pub conduct: Conduct,
 }
@@ -209,6 +229,8 @@ pub(super) struct Coordinator {
     /// Where agents join, such as 0.0.0.0:7400 or [::]:7400
     #[arg(long, value_name = "ADDR", value_parser = socket_address)]
     pub listen: SocketAddr,
+    #[command(flatten)]
+    pub watch: Watch,
     #[command(flatten)]
     pub destination: Destination,
     #[command(flatten)]
@@ -301,6 +323,12 @@ fn host_and_port(text: &str) -> Result<String, String> {
         .is_some_and(plausible)
         .then(|| text.to_owned())
         .ok_or_else(|| wanted.to_owned())
+}
+
+fn page_address(text: &str) -> Result<String, String> {
+    text.trim_start_matches(':')
+        .parse::<u16>()
+        .map_or_else(|_| host_and_port(text), |port| Ok(format!("127.0.0.1:{port}")))
 }
 
 fn socket_address(text: &str) -> Result<SocketAddr, String> {

@@ -1,7 +1,7 @@
-//! The commands that only look: `verify` and `example`.
+//! The commands that only look: `verify`, `example` and `completions`.
 
 use super::Found;
-use super::args::Verify;
+use super::args::{Arguments, Verify};
 use super::console::{BAD, Console, GOOD, say, tell};
 use crate::catalogue::{self, EXAMPLES};
 use crate::story::counted;
@@ -47,5 +47,17 @@ pub(super) fn example(name: Option<&str>) -> Found {
             text.lines().next().unwrap_or_default().trim_start_matches("# ")
         ));
     }
+    Ok(true)
+}
+
+pub(super) fn completions(shell: clap_complete::Shell) -> Found {
+    let mut script = Vec::new();
+    clap_complete::generate(
+        shell,
+        &mut <Arguments as clap::CommandFactory>::command(),
+        "opinet",
+        &mut script,
+    );
+    say(String::from_utf8_lossy(&script).trim_end());
     Ok(true)
 }

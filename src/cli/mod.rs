@@ -7,6 +7,7 @@ mod inspect;
 mod join;
 mod run;
 mod signals;
+mod stage;
 mod sweep;
 
 use crate::Error;
@@ -31,6 +32,7 @@ pub fn command_line() -> ExitCode {
         Command::Coordinator(arguments) => run::coordinate(&arguments, &console, &signals),
         Command::Agent(arguments) => join::agent(arguments),
         Command::Resume(arguments) => run::resume(&arguments, &console, &signals),
+        Command::Completions { shell } => inspect::completions(shell),
         Command::Token => join::token(),
     };
     console.clear();

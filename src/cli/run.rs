@@ -1,24 +1,19 @@
 //! `run`, `coordinator` and `resume`: they differ only in where the agents and the start come from.
 
-use super::args::{self, Choice, Conduct, Destination, Joining, MOST_PROCESSES, Output};
-use super::console::{Console, say, tell_story};
+use super::args::{self, Choice, Destination, Joining, Watch};
+use super::console::Console;
 use super::signals::Signals;
+use super::stage::{Stage, announce};
 use super::{Found, join};
-use crate::drive::{Audience, Stop, drive};
-use crate::folder::checkpoint::{self, Ledger, Restart};
-use crate::folder::recorder::Recorder;
-use crate::folder::{self, Folder, LINKS, REPORT, tables};
-use crate::story::{Story, counted, grouped};
-use crate::summary::Summary;
-use crate::{Error, catalogue, report};
-use opinet_coordinator::{Agents, Cluster, ClusterOptions, Conductor, Local, Network, Verdict};
-use opinet_model::scenario::{Scenario, Source};
+use crate::folder::checkpoint::{self, Ledger};
+use crate::folder::{self, Folder, REPORT};
+use crate::live::Live;
+use crate::story::{Story, grouped};
+use crate::{Error, catalogue};
+use opinet_coordinator::Agents;
+use opinet_model::scenario::Source;
 use std::net::SocketAddr;
 use std::path::Path;
-use std::time::Instant;
-
-/// Up to this many agents get a process each by default.
-const PROCESS_EACH: usize = 256;
 
 impl Choice {
     pub(super) fn source(&self) -> Result<Source, Error> {
@@ -36,20 +31,20 @@ impl Choice {
     }
 }
 
-/// How runs are carried out.
-struct Stage<'a> {
-    /// Absent to run in this process.
-    agents: Option<Agents>,
-    conduct: &'a Conduct,
-    output: &'a Output,
-    console: &'a Console,
-    stop: Stop,
-}
-
 pub(super) fn run(arguments: &args::Run, console: &Console, signals: &Signals) -> Found {
-    let args::Run { choice, destination, output, local, conduct } = arguments;
+    let args::Run { choice, watch, destination, output, local, threads, conduct } = arguments;
+    if let Some(threads) = *threads {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
+        pool.build_global()
+            .map_err(|error| Error::Failed(format!("--threads: {error}; use fewer")))?;
+    }
     let agents = if *local { None } else { Some(launched()?) };
-    Stage { agents, conduct, output, console, stop: signals.defer() }.open(choice, destination)
+    start(
+        &Stage { agents, conduct, output, console, stop: signals.defer() },
+        choice,
+        destination,
+        watch,
+    )
 }
 
 pub(super) fn coordinate(
@@ -57,15 +52,55 @@ pub(super) fn coordinate(
     console: &Console,
     signals: &Signals,
 ) -> Found {
-    let args::Coordinator { choice, listen, destination, output, conduct, joining } = arguments;
-    Stage {
-        agents: Some(awaited(*listen, joining)?),
-        conduct,
-        output,
-        console,
-        stop: signals.defer(),
+    let args::Coordinator { choice, watch, listen, destination, output, conduct, joining } =
+        arguments;
+    let agents = Some(awaited(*listen, joining)?);
+    start(
+        &Stage { agents, conduct, output, console, stop: signals.defer() },
+        choice,
+        destination,
+        watch,
+    )
+}
+
+fn start(stage: &Stage<'_>, choice: &Choice, destination: &Destination, watch: &Watch) -> Found {
+    let source = choice.source()?;
+    let mut scenario = catalogue::prepare(&source)?;
+    let mut folder = Folder::claim(destination.out.as_deref(), &choice.label(), destination.force)?;
+    let Some(address) = &watch.live else {
+        let summary = stage.open(&mut scenario, &folder, None)?;
+        return Ok(announce(&summary, &scenario, folder.path(), stage.output));
+    };
+    let restartable = !matches!(stage.agents, Some(Agents::Awaited { .. }));
+    let may_kill =
+        restartable && stage.agents.is_some() && stage.conduct.resilience.max_recoveries > 0;
+    let (mut live, link) = Live::serve(
+        address,
+        &scenario,
+        restartable.then_some(source),
+        may_kill,
+        stage.stop.clone(),
+    )?;
+    tracing::info!("live at {link}");
+    // Each restart gets a folder of its own, beside the first.
+    let (parent, label) =
+        match destination.out.as_deref().and_then(|out| out.parent().zip(out.file_name())) {
+            Some((parent, name)) => {
+                (Path::new(".").join(parent), name.to_string_lossy().into_owned())
+            }
+            None => ("runs".into(), choice.label()),
+        };
+    loop {
+        let found = stage.open(&mut scenario, &folder, Some(&mut live)).map(|summary| {
+            let found = announce(&summary, &scenario, folder.path(), stage.output);
+            tracing::info!("the page stays up; Ctrl-C ends it");
+            let (story, report) = (Story::new(&summary, &scenario), folder.path().join(REPORT));
+            live.linger(&mut scenario, story, report.exists().then_some(report));
+            found
+        });
+        let Some(next) = live.take_restart() else { return found };
+        (scenario, folder) = (next, Folder::fresh(&parent, &label)?);
     }
-    .open(choice, destination)
 }
 
 pub(super) fn resume(arguments: &args::Resume, console: &Console, signals: &Signals) -> Found {
@@ -101,7 +136,7 @@ pub(super) fn resume(arguments: &args::Resume, console: &Console, signals: &Sign
         grouped(restart.checkpoint.snapshot.as_ref().map_or(0, |snapshot| snapshot.tick))
     );
     let network = stage.network(&scenario, &mut ledger)?;
-    let summary = stage.perform(&mut scenario, &folder, network, ledger, restart)?;
+    let summary = stage.perform(&mut scenario, &folder, network, (ledger, restart), None)?;
     Ok(announce(&summary, &scenario, folder.path(), output))
 }
 
@@ -122,152 +157,4 @@ fn awaited(listen: SocketAddr, joining: &Joining) -> Result<Agents, Error> {
         )));
     }
     Ok(Agents::Awaited { listen, security, wait: joining.wait })
-}
-
-/// Prints the result, and tells whether it is consensus.
-fn announce(summary: &Summary, scenario: &Scenario, folder: &Path, output: &Output) -> bool {
-    let report = folder.join(REPORT);
-    if output.json {
-        say(format!("{:#}", summary.to_json()));
-    } else {
-        let place = if report.exists() { ("report", report.as_path()) } else { ("folder", folder) };
-        tell_story(&Story::new(summary, scenario), (place.0, place.1.display().to_string()));
-    }
-    summary.verdict == Verdict::Consensus
-}
-
-impl Stage<'_> {
-    /// Runs a scenario from its start.
-    fn open(&self, choice: &Choice, destination: &Destination) -> Found {
-        let mut scenario = catalogue::prepare(&choice.source()?)?;
-        let folder = Folder::claim(destination.out.as_deref(), &choice.label(), destination.force)?;
-        let mut ledger = Ledger::new(self.processes(&scenario, None))?;
-        let network = self.network(&scenario, &mut ledger)?;
-        folder.begin(&scenario)?;
-        let summary = self.perform(&mut scenario, &folder, network, ledger, Restart::default())?;
-        Ok(announce(&summary, &scenario, folder.path(), self.output))
-    }
-
-    fn processes(&self, scenario: &Scenario, before: Option<usize>) -> usize {
-        let agents = scenario.agents();
-        let asked = match (&self.agents, self.conduct.processes.map(usize::from).or(before)) {
-            (None, _) => 0,
-            (_, Some(asked)) => asked,
-            (Some(Agents::Launched(_)), None) if agents > PROCESS_EACH => {
-                tracing::info!(
-                    "with more than {PROCESS_EACH} agents the default is one process per core; --processes changes that"
-                );
-                std::thread::available_parallelism().map_or(1, usize::from)
-            }
-            (_, None) => MOST_PROCESSES,
-        };
-        asked.min(agents)
-    }
-
-    fn network(&self, scenario: &Scenario, ledger: &mut Ledger) -> Result<Box<dyn Network>, Error> {
-        let Some(agents) = self.agents.clone() else { return Ok(Box::new(Local::default())) };
-        let (began, processes, timeout) =
-            (Instant::now(), ledger.processes, self.conduct.resilience.patience.timeout);
-        let cluster = Cluster::open(
-            scenario,
-            ClusterOptions { agents, processes, run: ledger.run.clone(), timeout },
-        )?;
-        ledger.seconds.launch += began.elapsed().as_secs_f64();
-        if let Some(Agents::Awaited { security, .. }) = &self.agents {
-            let protection = if security.has_tls() { "with TLS" } else { "in plain text" };
-            tracing::info!(
-                "listening on {} {protection}, for {}",
-                cluster.address(),
-                counted(processes as u64, "agent process|agent processes")
-            );
-        }
-        Ok(Box::new(cluster))
-    }
-
-    /// Takes a run whose folder has begun to its end.
-    fn perform(
-        &self,
-        scenario: &mut Scenario,
-        folder: &Folder,
-        network: Box<dyn Network>,
-        ledger: Ledger,
-        restart: Restart,
-    ) -> Result<Summary, Error> {
-        let hosts = match ledger.processes {
-            0 => "this process".to_owned(),
-            processes => counted(processes as u64, "process|processes"),
-        };
-        let (agents, ticks) =
-            (counted(scenario.agents() as u64, "agent"), counted(scenario.last_tick(), "tick"));
-        tracing::info!("running {agents} in {hosts} for {ticks}, into {}", folder.path().display());
-        scenario.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        self.carry_out(scenario, folder, network, ledger, restart).inspect_err(|_| {
-            self.console.clear();
-            tracing::info!(
-                "what was written so far is kept; `opinet resume {}` finishes the run",
-                folder.path().display()
-            );
-        })
-    }
-
-    fn carry_out(
-        &self,
-        scenario: &mut Scenario,
-        folder: &Folder,
-        mut network: Box<dyn Network>,
-        mut ledger: Ledger,
-        restart: Restart,
-    ) -> Result<Summary, Error> {
-        ledger.write(folder)?;
-        if !scenario.names.is_empty() {
-            folder.write(folder::AGENTS, &tables::agents(scenario))?;
-        }
-        let began = Instant::now();
-        let watch = |planning| {
-            self.console.planning(planning);
-            self.stop.check()
-        };
-        let plan = restart.plan.map_or_else(|| opinet_control::plan(scenario, &watch), Ok)?;
-        ledger.seconds.plan += began.elapsed().as_secs_f64();
-        plan.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-
-        let mut recorder = Recorder::open(
-            folder,
-            scenario,
-            &plan,
-            ledger,
-            &restart.lengths,
-            self.conduct.checkpoint_every,
-        )?;
-        let conductor = Conductor::new(
-            &mut *network,
-            scenario,
-            &plan,
-            restart.checkpoint,
-            self.conduct.resilience.max_recoveries,
-        );
-        let audiences: &mut [&mut dyn Audience] =
-            &mut [&mut recorder, &mut { self.console }, &mut self.stop.clone()];
-        let outcome = drive(conductor, scenario, audiences)?;
-
-        let Ledger { processes, recoveries, seconds, .. } = recorder.ledger;
-        let mut summary =
-            Summary { processes, recoveries, seconds, ..Summary::new(scenario, &plan, &outcome) };
-        let end = outcome.end.snapshot.as_ref();
-        if let Some(table) =
-            end.map(|end| tables::links(scenario, end)).filter(|table| !table.is_empty())
-        {
-            folder.write(LINKS, &table)?;
-        }
-        if !self.output.no_report {
-            folder.write(
-                REPORT,
-                report::render(folder.path(), scenario, &summary, end, &self.stop)?.as_bytes(),
-            )?;
-        }
-        folder.seal(scenario, &mut summary)?;
-        // Launchers such as `mpirun` end the whole job once agents exit, so they are told last.
-        network.finish();
-        Ok(summary)
-    }
 }

@@ -154,7 +154,6 @@ impl<'a> Recorder<'a> {
     fn save(&mut self, conductor: &Conductor<'_>) -> Result<(), Error> {
         let began = Instant::now();
         self.sync()?;
-        self.streams.iter_mut().for_each(|stream| stream.saved = stream.length);
         let lengths: Vec<u64> = self.streams.iter().map(|stream| stream.length).collect();
         checkpoint::save(self.folder, self.plan, conductor.checkpoint(), &lengths)?;
         self.book_time();
@@ -199,7 +198,11 @@ impl Audience for Recorder<'_> {
                     stream.append(&self.buffer)?;
                 }
                 if batch.checkpoint {
-                    self.save(conductor)?;
+                    self.streams.iter_mut().for_each(|stream| stream.saved = stream.length);
+                    // Others ask for checkpoints too, more often than they are worth storing.
+                    if self.next_checkpoint.is_none() {
+                        self.save(conductor)?;
+                    }
                 }
             }
             Step::RolledBack(_) => {

@@ -2,7 +2,7 @@
 
 pub(crate) mod page;
 pub(crate) mod scene;
-mod thinning;
+pub(crate) mod thinning;
 pub(crate) mod trace;
 
 use crate::Error;

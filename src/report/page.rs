@@ -11,6 +11,7 @@ const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 
 pub(crate) enum Page {
     Report,
     Sweep,
+    Live,
 }
 
 /// `text` as the content of an element or a quoted attribute.
@@ -27,6 +28,7 @@ impl Page {
                 web!["figures.js", "layout.js", "network.js", "surface.js", "report.js"]
             }
             Page::Sweep => web!["sweep.js"],
+            Page::Live => web!["figures.js", "layout.js", "network.js", "panel.js", "live.js"],
         };
         shared.iter().chain(own).copied()
     }
@@ -44,6 +46,8 @@ impl Page {
     pub fn render(self, title: &str, body: &str, data: &serde_json::Value) -> String {
         let (title, style, script) =
             (escape(title), include_str!("../web/style.css"), self.script());
+        let own_style =
+            if matches!(self, Page::Live) { include_str!("../web/live.css") } else { "" };
         let data = data.to_string().replace('<', "\\u003c");
         format!(
             r#"<!doctype html>
@@ -54,7 +58,7 @@ impl Page {
 <meta http-equiv="Content-Security-Policy" content="{POLICY}">
 <link rel="icon" href="data:,">
 <title>opinet: {title}</title>
-<style>{style}</style>
+<style>{style}{own_style}</style>
 </head>
 <body>
 {body}

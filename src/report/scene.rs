@@ -34,11 +34,11 @@ pub(crate) struct Scene {
     pub lines: Vec<Line>,
     /// The number of the agent that each control acts on.
     pub controlled: Vec<usize>,
-    method: &'static str,
+    pub method: &'static str,
     target: f64,
     tolerance: f64,
     horizon: Tick,
-    last: Tick,
+    pub last: Tick,
     events: Vec<Mark>,
 }
 

@@ -14,13 +14,13 @@ const MOST_CONTROL_ROWS: u64 = 1500;
 
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Row {
-    tick: Tick,
+    pub tick: Tick,
     /// Of the agents that the scene shows.
     opinions: Vec<f64>,
     /// Of all agents.
-    rms: f64,
-    largest: f64,
-    spread: f64,
+    pub rms: f64,
+    pub largest: f64,
+    pub spread: f64,
 }
 
 #[derive(Debug, Clone, Serialize)]

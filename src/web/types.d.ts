@@ -79,3 +79,35 @@ interface SweepPoint {
 }
 
 interface SweepData { axes: SweepAxis[]; points: SweepPoint[]; seeds: number; combinations: number }
+
+/** What the live page is told once for each history. */
+interface Start {
+  scene: Scene;
+  previous: { label: string; rows: { tick: number; rms: number }[] } | null;
+  abilities: { restart: boolean; kill: boolean; speed: boolean };
+}
+
+interface News {
+  program: number;
+  edition: number;
+  start: Start | null;
+  rows: Row[];
+  controls: ControlRow[];
+  phase: 'planning' | 'gathering' | 'running' | 'recovering' | 'finished';
+  paused: boolean;
+  speed: number;
+  now: Row;
+  applied: number[];
+  marks: Mark[];
+  faults: Fault[];
+  dead: number[];
+  processes: number;
+  recoveries: number;
+  last_loss: string;
+  selected: {
+    process: { pid: number; address: string; alive: boolean; agents: number } | null;
+    neighbours: Interval[];
+  } | null;
+  story: { verdict: string; title: string; headline: string; lines: string[][] } | null;
+  has_report: boolean;
+}

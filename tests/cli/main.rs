@@ -1,11 +1,14 @@
 //! The real binary, run as a user runs it.
 
+mod api;
 mod bad_input;
 mod check;
 mod delays;
+mod docs;
 mod feedback;
 mod joining;
 mod layouts;
+mod live;
 mod networks;
 mod paper;
 mod planning;
@@ -16,6 +19,7 @@ mod real_links;
 #[cfg(target_os = "linux")]
 mod recovery;
 mod run_folder;
+mod stored;
 mod support;
 mod sweep;
 mod wall;

@@ -94,3 +94,34 @@ fn every_bundled_example_runs_from_its_printed_text() {
         assert_eq!(run.verify().verdict(), expected, "{name}");
     }
 }
+
+#[test]
+fn npy_holds_the_same_rows_as_csv_and_verifies() {
+    let lab = Lab::new();
+    let (text, binary) =
+        (lab.local("network.agents=6"), lab.run("network.agents=6 record.format=npy"));
+    let mut bytes = fs::read(binary.verify().folder.join("opinions.npy")).unwrap();
+    assert!(String::from_utf8_lossy(&bytes[..128]).contains("'shape': (73, 8)"));
+    let values: Vec<f64> =
+        bytes[128..].chunks(8).map(|cell| f64::from_le_bytes(cell.try_into().unwrap())).collect();
+    assert_eq!(values, text.table("opinions.csv").concat());
+    bytes[128 + 8 * (8 * 17 + 5)] ^= 1;
+    lab.write("run-1/opinions.npy", bytes);
+    lab.line("verify run-1").expect(1, "at tick 17, agent 4 has");
+}
+
+#[test]
+fn the_report_stays_small_at_any_size() {
+    for settings in [
+        "network.agents=200000 time.horizon=600 record.every=150",
+        "network.shape=scale-free network.agents=3000 network.attach=9 time.horizon=700 links.loss=0.1",
+        "network.agents=3 time.horizon=1e6",
+    ] {
+        let lab = Lab::new();
+        let ended = lab.line(&format!("run {settings} control.method=local control.agents=1..3 record.format=npy --local --out out"));
+        assert!(
+            ended.code <= 1 && fs::metadata(lab.path("out/report.html")).unwrap().len() < 4_000_000,
+            "{ended:?}"
+        );
+    }
+}

@@ -26,10 +26,15 @@ impl<'a> Inputs<'a> {
     }
 }
 
+/// The values in the widest vector. Runs are padded to a multiple, since a scalar remainder would
+/// take longer than all the vectors of a short run.
+const VECTOR: usize = 8;
+
 #[derive(Debug, Clone, Copy)]
-enum Operand {
-    Input(Variable),
-    Register(usize),
+struct Operand {
+    register: usize,
+    /// Set for a variable, whose column is used where it lies unless it needs padding.
+    input: Option<Variable>,
 }
 
 #[derive(Debug, Clone)]
@@ -40,17 +45,21 @@ struct Step {
 }
 
 /// A formula with the scratch space to evaluate it.
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub struct Evaluator {
     steps: Vec<Step>,
+    inputs: Vec<(Variable, usize)>,
     result: Operand,
-    registers: Vec<Vec<f64>>,
+    /// The registers one after another, from `start` on, where a cache line begins.
+    memory: Vec<f64>,
+    start: usize,
+    lanes: usize,
 }
 
 impl Evaluator {
     /// Prepares to evaluate up to `lanes` values at a time, and never more than [`LANES`].
     pub fn new(formula: &Formula, lanes: usize) -> Self {
-        let (graph, lanes) = (&formula.graph, lanes.min(LANES));
+        let (graph, lanes) = (&formula.graph, lanes.min(LANES).next_multiple_of(VECTOR));
         let needed = graph.needed_for(formula.root);
         let mut last_use = vec![0; formula.root + 1];
         for &id in &needed {
@@ -58,63 +67,77 @@ impl Evaluator {
                 operands.into_iter().for_each(|operand| last_use[operand] = id);
             }
         }
-        let mut places = vec![Operand::Register(0); formula.root + 1];
-        let (mut steps, mut registers, mut free) = (Vec::new(), Vec::new(), Vec::new());
+        let mut places = vec![Operand { register: 0, input: None }; formula.root + 1];
+        let (mut steps, mut inputs, mut contents, mut free) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut allocate = |value: f64| {
-            registers.push(vec![value; lanes]);
-            registers.len() - 1
+            contents.push(value);
+            contents.len() - 1
         };
         for id in needed {
             places[id] = match graph.node(id) {
-                Node::Variable(variable) => Operand::Input(variable),
-                Node::Constant(value) => Operand::Register(allocate(value)),
+                Node::Constant(value) => Operand { register: allocate(value), input: None },
+                Node::Variable(variable) => {
+                    let known = inputs.iter().position(|&(other, _)| other == variable);
+                    let at = known.unwrap_or_else(|| {
+                        inputs.push((variable, allocate(1.0)));
+                        inputs.len() - 1
+                    });
+                    Operand { register: inputs[at].1, input: Some(variable) }
+                }
                 Node::Apply(op, operands) => {
                     let register = free.pop().unwrap_or_else(|| allocate(0.0));
                     steps.push(Step { op, operands: operands.map(|a| places[a]), register });
-                    for operand in operands {
-                        if let (Node::Apply(..), Operand::Register(spent)) =
-                            (graph.node(operand), places[operand])
-                            && last_use[operand] == id
-                            && !free.contains(&spent)
+                    for operand in operands.into_iter().filter(|&operand| last_use[operand] == id) {
+                        if matches!(graph.node(operand), Node::Apply(..))
+                            && !free.contains(&places[operand].register)
                         {
-                            free.push(spent);
+                            free.push(places[operand].register);
                         }
                     }
-                    Operand::Register(register)
+                    Operand { register, input: None }
                 }
             };
         }
-        Self { steps, result: places[formula.root], registers }
+        let mut memory = vec![0.0; contents.len() * lanes + VECTOR];
+        let start = memory.as_ptr().align_offset(VECTOR * size_of::<f64>()).min(VECTOR);
+        contents
+            .iter()
+            .enumerate()
+            .for_each(|(register, &value)| memory[start + register * lanes..][..lanes].fill(value));
+        Self { steps, inputs, result: places[formula.root], memory, start, lanes }
     }
 
     /// The formula's first `count` values.
     pub fn run<'a>(&'a mut self, inputs: &Inputs<'a>, count: usize) -> &'a [f64] {
-        let Self { steps, registers, .. } = self;
+        let (lanes, padded) = (self.lanes, count.next_multiple_of(VECTOR));
+        let registers = &mut self.memory[self.start..];
+        for &(variable, register) in self.inputs.iter().filter(|_| padded > count) {
+            registers[register * lanes..][..count]
+                .copy_from_slice(&inputs.0[variable as usize][..count]);
+        }
+        let in_place = |operand: Operand| {
+            operand.input.filter(|_| padded == count).map(|variable| inputs.0[variable as usize])
+        };
         vectorised(
             #[inline(always)]
             || {
-                for step in steps.iter() {
-                    let mut out = std::mem::take(&mut registers[step.register]);
+                for step in &self.steps {
+                    let (before, rest) = registers.split_at_mut(step.register * lanes);
+                    let (out, after) = rest.split_at_mut(lanes);
+                    let column = |operand: Operand| match (
+                        in_place(operand),
+                        operand.register.checked_sub(step.register + 1),
+                    ) {
+                        (Some(column), _) => &column[..padded],
+                        (None, Some(later)) => &after[later * lanes..][..padded],
+                        (None, None) => &before[operand.register * lanes..][..padded],
+                    };
                     let [a, b, c] = step.operands;
-                    let column = |operand| column(operand, inputs, registers, count);
-                    step.op.apply(&mut out[..count], [column(a), column(b), column(c)]);
-                    registers[step.register] = out;
+                    step.op.apply(&mut out[..padded], [column(a), column(b), column(c)]);
                 }
             },
         );
-        column(self.result, inputs, &self.registers, count)
-    }
-}
-
-#[inline(always)]
-fn column<'a>(
-    operand: Operand,
-    inputs: &Inputs<'a>,
-    registers: &'a [Vec<f64>],
-    count: usize,
-) -> &'a [f64] {
-    match operand {
-        Operand::Input(variable) => &inputs.0[variable as usize][..count],
-        Operand::Register(register) => &registers[register][..count],
+        &in_place(self.result).unwrap_or(&registers[self.result.register * lanes..])[..count]
     }
 }

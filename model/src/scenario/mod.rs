@@ -151,6 +151,11 @@ impl Scenario {
         &self.resolved
     }
 
+    /// The events that were added after it was read.
+    pub fn added_events(&self) -> &[toml::Table] {
+        &self.added_events
+    }
+
     /// The text of `scenario.toml`. Adding an event only adds to its end.
     pub fn to_toml(&self) -> String {
         let added = self.added_events.iter().map(|event| {

@@ -81,7 +81,7 @@ pub(super) fn scenario(source: &Source) -> Read<Scenario> {
         record_every: record
             .or("every", sparse.min(limits::TICKS) as i64)
             .whole(1..=limits::TICKS)?,
-        format: record.or("format", "csv").choice(&[("csv", Format::Csv)])?,
+        format: record.or("format", "csv").choice(&[("csv", Format::Csv), ("npy", Format::Npy)])?,
         inputs: inputs.copies,
         warnings,
         resolved: toml::Table::new(),

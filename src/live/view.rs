@@ -1,0 +1,289 @@
+//! All that a page can see of the run.
+
+use super::pace::Pace;
+use crate::Error;
+use crate::drive::Audience;
+use crate::report::scene::{self, Mark, Scene};
+use crate::report::trace::{Row, Trace};
+use crate::story::Story;
+use opinet_coordinator::{Batch, Conductor, Process, Step};
+use opinet_model::Tick;
+use opinet_model::block::Snapshot;
+use opinet_model::event::Action;
+use opinet_model::scenario::Scenario;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// An agent's details name at most this many neighbours.
+const SHOWN_NEIGHBOURS: usize = 12;
+
+#[derive(Debug, Clone)]
+pub(super) struct Shared(Arc<Mutex<View>>);
+
+impl Shared {
+    pub fn new(view: View) -> Self {
+        Self(Arc::new(Mutex::new(view)))
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, View> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Phase {
+    Planning,
+    Gathering,
+    Running,
+    Recovering,
+    Finished,
+}
+
+/// What a drawn link does now, in the worse of its directions.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+struct Fault {
+    cut: bool,
+    delay: f64,
+    loss: f64,
+}
+
+/// What a page has already, and which agent it has selected.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Known {
+    edition: u64,
+    rows: usize,
+    controls: usize,
+    agent: usize,
+}
+
+#[derive(Debug)]
+pub(super) struct View {
+    /// Rises whenever the history changes other than by growing.
+    edition: u64,
+    pub scene: Scene,
+    trace: Trace,
+    /// The method and errors of the run before a restart.
+    previous: Value,
+    pub phase: Phase,
+    pub paused: bool,
+    speed: f64,
+    abilities: Value,
+    pub now: Row,
+    pub applied: Vec<f64>,
+    marks: Vec<Mark>,
+    faults: Vec<Fault>,
+    /// The events that there are and that have happened, when the faults were worked out.
+    events_seen: Option<(usize, usize)>,
+    /// For each drawn agent, its neighbours' numbers and the ages of their values.
+    neighbours: Vec<Vec<(usize, Tick)>>,
+    pub processes: Vec<Process>,
+    pub agents: usize,
+    pub channels: u64,
+    pub lost: u64,
+    pub recoveries: u32,
+    last_loss: String,
+    pub story: Option<Story>,
+    pub report: Option<PathBuf>,
+}
+
+impl View {
+    pub fn new(scenario: &Scenario, may_restart: bool, may_kill: bool) -> Self {
+        let scene = Scene::new(scenario);
+        let trace = Trace::new(scenario, &scene);
+        let mut view = Self {
+            edition: 1,
+            now: trace.row(0, &scenario.system.initial),
+            scene,
+            trace,
+            previous: Value::Null,
+            phase: Phase::Planning,
+            paused: false,
+            speed: 1.0,
+            abilities: json!({ "restart": may_restart, "kill": may_kill, "speed": !scenario.clock.is_wall() }),
+            applied: Vec::new(),
+            marks: Vec::new(),
+            faults: Vec::new(),
+            events_seen: None,
+            neighbours: Vec::new(),
+            processes: Vec::new(),
+            agents: scenario.agents(),
+            channels: scenario.system.wiring.channels().count() as u64,
+            lost: 0,
+            recoveries: 0,
+            last_loss: String::new(),
+            story: None,
+            report: None,
+        };
+        view.see_links(scenario, &Snapshot::default());
+        view.see_events(scenario);
+        view
+    }
+
+    pub fn replace_with(&mut self, next: View) {
+        let rows: Vec<Value> =
+            self.trace.rows.iter().map(|row| json!({ "tick": row.tick, "rms": row.rms })).collect();
+        let previous =
+            json!({ "label": format!("rms before ({})", self.scene.method), "rows": rows });
+        *self = View { edition: self.edition + 1, previous, ..next };
+    }
+
+    pub fn set_pace(&mut self, pace: &Pace) {
+        (self.paused, self.speed) = (pace.paused, pace.speed);
+    }
+
+    pub fn finish(&mut self, story: Story, report: Option<PathBuf>) {
+        (self.phase, self.story, self.report) = (Phase::Finished, Some(story), report);
+        self.processes.clear();
+    }
+
+    pub fn see(
+        &mut self,
+        step: &Step,
+        conductor: &mut Conductor<'_>,
+        scenario: &Scenario,
+    ) -> Result<(), Error> {
+        self.trace.after(step, conductor, scenario)?;
+        match step {
+            Step::Pending => {}
+            Step::Gathering(_) => self.phase = Phase::Gathering,
+            Step::Started => {
+                (self.phase, self.processes) = (Phase::Running, conductor.network().processes())
+            }
+            Step::Ticked(batch) => self.see_batch(batch, conductor, scenario),
+            Step::RolledBack(cause) => {
+                (self.phase, self.processes) = (Phase::Recovering, conductor.network().processes());
+                (self.edition, self.recoveries, self.last_loss) =
+                    (self.edition + 1, self.recoveries + 1, cause.clone());
+            }
+            Step::Finished(outcome) => {
+                outcome.end.snapshot.iter().for_each(|end| self.see_links(scenario, end))
+            }
+        }
+        Ok(())
+    }
+
+    fn see_batch(&mut self, batch: &Batch, conductor: &mut Conductor<'_>, scenario: &Scenario) {
+        let snapshot = conductor.checkpoint().snapshot.as_ref().filter(|_| batch.checkpoint);
+        let collected =
+            batch.ticks.last().copied().zip(batch.opinions.rchunks(scenario.agents()).next());
+        if let Some((tick, opinions)) =
+            snapshot.and_then(|state| Some((state.tick, &state.rows.last()?[..]))).or(collected)
+        {
+            self.now = self.trace.row(tick, opinions);
+        }
+        snapshot.into_iter().for_each(|snapshot| self.see_links(scenario, snapshot));
+        let last = batch
+            .controls
+            .rchunks(scenario.system.controlled.len().max(1))
+            .next()
+            .filter(|_| batch.until < scenario.ticks);
+        self.applied =
+            last.unwrap_or_default().iter().copied().take(self.scene.controlled.len()).collect();
+        if !batch.absences.is_empty() {
+            self.processes = conductor.network().processes();
+        }
+        self.see_events(scenario);
+    }
+
+    fn see_links(&mut self, scenario: &Scenario, snapshot: &Snapshot) {
+        let (wiring, used_at) = (&scenario.system.wiring, snapshot.tick.saturating_sub(1));
+        let age = |link: usize| match snapshot.links.get(link) {
+            Some(state) => used_at.saturating_sub(state.sent),
+            None => scenario.links.plain_delay().unwrap_or(0).min(used_at),
+        };
+        let heard = |agent| {
+            wiring
+                .links_of(agent)
+                .map(|link| (wiring.sources[link] as usize + 1, age(link)))
+                .filter(|heard| heard.0 <= wiring.agents())
+        };
+        self.neighbours =
+            self.scene.shown().map(|agent| heard(agent).take(SHOWN_NEIGHBOURS).collect()).collect();
+        self.lost = snapshot.lost();
+    }
+
+    fn see_events(&mut self, scenario: &Scenario) {
+        let past = scenario.events.partition_point(|event| event.tick <= self.now.tick);
+        if self.events_seen.replace((scenario.events.len(), past)) == self.events_seen {
+            return;
+        }
+        let (mut links, mut cuts) = (scenario.links.clone(), HashSet::new());
+        for event in &scenario.events[..past] {
+            match event.action {
+                Action::Cut(pair) => cuts.extend(pair.directions()),
+                Action::Heal(pair) => {
+                    pair.directions().for_each(|direction| _ = cuts.remove(&direction))
+                }
+                Action::Links(change) => links.change(&change),
+                Action::Nudge { .. } => {}
+            }
+        }
+        let fault = |[a, b]: [u32; 2]| {
+            let found = [(a, b), (b, a)].into_iter().filter_map(|(from, to)| {
+                Some((
+                    cuts.contains(&(from, to)),
+                    links.law(scenario.system.wiring.find(from, to)?),
+                ))
+            });
+            found.fold(Fault::default(), |worst, (cut, law)| Fault {
+                cut: worst.cut || cut,
+                delay: worst.delay.max(if law.delay > 0.0 { law.delay } else { law.jitter / 2.0 }),
+                loss: worst.loss.max(law.loss),
+            })
+        };
+        self.faults = self
+            .scene
+            .lines
+            .iter()
+            .map(|line| fault(line.link.map(|number| number as u32 - 1)))
+            .collect();
+        self.marks = scene::marks(scenario);
+    }
+
+    fn process_of(&self, agent: usize) -> Option<&Process> {
+        self.processes.get(self.processes.partition_point(|process| process.agents.end <= agent))
+    }
+
+    /// What a page that knows `known` is missing.
+    pub fn news(&self, known: &Known) -> Value {
+        let current = known.edition == self.edition;
+        let (rows, controls) = if current { (known.rows, known.controls) } else { (0, 0) };
+        let dead = self
+            .scene
+            .shown()
+            .enumerate()
+            .filter(|&(_, agent)| self.process_of(agent).is_some_and(|process| !process.alive));
+        let selected = self.scene.shown().position(|agent| agent + 1 == known.agent).map(|at| {
+            let process = self.process_of(known.agent - 1).map(|process| {
+                json!({ "pid": process.pid, "address": process.address, "alive": process.alive, "agents": process.agents.len() })
+            });
+            json!({ "number": known.agent, "process": process, "neighbours": self.neighbours[at] })
+        });
+        json!({
+            "program": std::process::id(),
+            "edition": self.edition,
+            "start": (!current).then(|| json!({ "scene": self.scene, "previous": self.previous, "abilities": self.abilities })),
+            "rows": self.trace.rows.get(rows..).unwrap_or_default(),
+            "controls": self.trace.controls.get(controls..).unwrap_or_default(),
+            "phase": self.phase,
+            "paused": self.paused,
+            "speed": self.speed,
+            "now": self.now,
+            "applied": self.applied,
+            "marks": self.marks,
+            "faults": self.faults,
+            "dead": dead.map(|(at, _)| at).collect::<Vec<_>>(),
+            "processes": self.processes.len(),
+            "recoveries": self.recoveries,
+            "last_loss": self.last_loss,
+            "selected": selected,
+            "story": self.story,
+            "has_report": self.report.is_some(),
+        })
+    }
+}

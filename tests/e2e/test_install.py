@@ -1,0 +1,45 @@
+"""Installed outside the checkout, opinet runs the main job and the live page."""
+
+import io
+import urllib.request
+
+import numpy
+import pandas
+import pytest
+from conftest import ROOT
+
+
+def assert_works(lab, program):
+    assert "consensus: 45 agents agree" in lab.run(program, "run")
+    link = lab.start(program, "run", "demo", "--live").word_after("live at ")
+    assert "The network" in urllib.request.urlopen(link).read().decode()
+
+
+def test_cargo_install_from_git(lab):
+    # Dependencies are reused from the checkout's build; opinet's own crates come from the clone.
+    target = lab.environment.get("CARGO_TARGET_DIR", str(ROOT / "target"))
+    install = ["cargo", "install", "--locked", "--git", ROOT.as_uri(), "--root", "."]
+    lab.run(*install, CARGO_TARGET_DIR=target)
+    assert_works(lab, lab.folder / "bin/opinet")
+
+
+def test_the_release_archive(lab):
+    lab.run("tar", "-xf", lab.run(ROOT / "deploy/release.sh", ".").strip())
+    (program,) = lab.folder.glob("opinet-*/opinet")
+    assert "=>" not in lab.run("ldd", program, codes=(0, 1))
+    assert_works(lab, program)
+
+
+def test_run_folders_load_in_pandas_and_numpy(lab):
+    lab.run("opinet", "run", "--local", "--out", "text")
+    lab.run("opinet", "run", "--local", "--out", "binary", "--set", "record.format=npy")
+    path = lab.folder / "text/opinions.csv"
+    opinions = pandas.read_csv(path, index_col="tick", float_precision="round_trip")
+    assert opinions.shape == (4051, 46)
+    assert numpy.array_equal(numpy.load(lab.folder / "binary/opinions.npy")[:, 1:], opinions)
+
+
+def test_the_rust_example_shows_first_order_convergence(lab):
+    example = ["--manifest-path", ROOT / "Cargo.toml", "--example", "continuous"]
+    table = pandas.read_csv(io.StringIO(lab.run("cargo", "run", "--release", *example)))
+    assert list(table["rms_continuous"] / table["dt"]) == pytest.approx([2.73e-4] * 4, rel=0.02)
