@@ -1,5 +1,6 @@
 //! One assignment: drives a worker with the streams to its peers and a clock.
 
+use crate::lazy::Lazy;
 use crate::peers::{self, Caller, Link, Outgoing};
 use crate::session::Uplink;
 use opinet_model::block::{Frames, Mismatch, Progress, Worker};
@@ -15,13 +16,15 @@ use tokio::time::Instant;
 use tokio_stream::Stream;
 use tonic::{Status, Streaming};
 
-/// The longest stretch of ticking before the streams get a turn.
-const STRETCH_SECONDS: f64 = 0.002;
+/// The most updates before the streams get a turn: a few milliseconds' worth.
+const STRETCH_UPDATES: usize = 500_000;
+/// What a tick costs beyond its agents, in updates.
+const TICK_OVERHEAD: usize = 500;
 
 struct Peer {
     place: u32,
     outgoing: Option<Outgoing>,
-    incoming: Option<Streaming<PeerMessage>>,
+    incoming: Option<Lazy<Streaming<PeerMessage>>>,
     /// On the wall clock: its time stamp less our time when that came, in microseconds.
     clock_offset: Option<u64>,
 }
@@ -40,6 +43,8 @@ pub(crate) struct Epoch {
     calls: JoinSet<(usize, Result<Link, Fault>)>,
     began: Instant,
     wall_clock: bool,
+    /// The ticks that may follow a first one without a break.
+    stretch: usize,
     linked: bool,
     ready: bool,
     next: Next,
@@ -88,6 +93,7 @@ impl Epoch {
         );
         Ok(Self {
             wall_clock: spec.tick_seconds.is_some(),
+            stretch: STRETCH_UPDATES / (spec.agents().len() + TICK_OVERHEAD),
             worker: Worker::new(spec, snapshot),
             uplink,
             peers,
@@ -115,7 +121,12 @@ impl Epoch {
 
     fn attach(&mut self, index: usize, link: Link) {
         (self.peers[index].outgoing, self.peers[index].incoming) =
-            (Some(link.outgoing), Some(link.incoming));
+            (Some(link.outgoing), Some(Lazy::new(link.incoming)));
+    }
+
+    /// Lockstep has no use for the time, and reading it is not free.
+    fn now(&self) -> Duration {
+        if self.wall_clock { self.began.elapsed() } else { Duration::ZERO }
     }
 
     /// Ticks as far as it can, then sends all of those ticks to each peer in one message.
@@ -128,16 +139,15 @@ impl Epoch {
             self.ready = true;
             self.uplink.ready();
         }
-        let started = self.began.elapsed().as_secs_f64();
-        let mut now = started;
+        let (mut now, mut ticks) = (self.now().as_secs_f64(), 0);
         self.next = loop {
             match self.worker.advance(now) {
                 Progress::Waiting => break Next::Message,
                 Progress::Due(time) => {
                     break Next::Time(self.began + Duration::from_secs_f64(time));
                 }
-                Progress::Ticked if now - started > STRETCH_SECONDS => break Next::Turn,
-                Progress::Ticked => now = self.began.elapsed().as_secs_f64(),
+                Progress::Ticked if ticks == self.stretch => break Next::Turn,
+                Progress::Ticked => (now, ticks) = (self.now().as_secs_f64(), ticks + 1),
                 Progress::Finished(report) => {
                     let (round_trips, round_trip_seconds) = std::mem::take(&mut self.round_trips);
                     self.uplink.send(agent_message::Kind::Report(v1::Report {
@@ -217,7 +227,7 @@ impl Epoch {
         let message =
             message.ok_or("the neighbour closed it")?.map_err(|status| root_cause(&status))?;
         let Some(peer_message::Kind::Opinions(opinions)) = message.kind else { return Ok(()) };
-        let now = if self.wall_clock { self.began.elapsed() } else { Duration::ZERO };
+        let now = self.now();
         let micros = now.as_micros() as u64;
         self.peers[index].clock_offset = opinions.sent_micros.map(|sent| sent.wrapping_sub(micros));
         if let Some(echo) = opinions.echo_micros {

@@ -5,6 +5,7 @@
 
 mod epoch;
 mod join;
+mod lazy;
 mod peers;
 mod session;
 

@@ -3,12 +3,15 @@
 use crate::Error;
 use crate::epoch::Epoch;
 use crate::join::Setback;
+use crate::lazy::Lazy;
 use crate::peers::Caller;
 use opinet_model::block::{Amendment, Mismatch};
 use opinet_proto::transport::{Fault, Transport};
 use opinet_proto::v1::coordinator_message::Kind;
 use opinet_proto::v1::{AgentMessage, CoordinatorMessage, Ready, Trouble, agent_message};
 use tokio::sync::mpsc;
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 
 /// Calls for an epoch whose assignment has not come yet. One from each peer is the most needed.
@@ -45,8 +48,8 @@ impl Uplink {
 pub(crate) struct Session<'a> {
     transport: &'a Transport,
     uplink: Uplink,
-    orders: Streaming<CoordinatorMessage>,
-    callers: mpsc::Receiver<Caller>,
+    orders: Lazy<Streaming<CoordinatorMessage>>,
+    callers: Lazy<ReceiverStream<Caller>>,
     early: Vec<Caller>,
     epoch: Option<Epoch>,
 }
@@ -58,6 +61,7 @@ impl<'a> Session<'a> {
         orders: Streaming<CoordinatorMessage>,
         callers: mpsc::Receiver<Caller>,
     ) -> Self {
+        let (orders, callers) = (Lazy::new(orders), Lazy::new(callers.into()));
         Self {
             transport,
             uplink: Uplink { sender, epoch: 0 },
@@ -76,9 +80,9 @@ impl<'a> Session<'a> {
             }
             tokio::select! {
                 biased;
-                message = self.orders.message() => {
+                message = self.orders.next() => {
                     let closed = || Setback::Passing("it closed the connection".to_owned());
-                    match message.map_err(Fault::from)?.ok_or_else(closed)?.kind {
+                    match message.ok_or_else(closed)?.map_err(Fault::from)?.kind {
                         Some(Kind::Finish(finish)) if finish.completed => return Ok(()),
                         Some(Kind::Finish(_)) => {
                             let reason = "the coordinator ended the run early; its output says why";
@@ -91,7 +95,7 @@ impl<'a> Session<'a> {
                         None => {}
                     }
                 }
-                Some(caller) = self.callers.recv() => self.admit(caller, run),
+                Some(caller) = self.callers.next() => self.admit(caller, run),
                 () = wait(&mut self.epoch) => {}
             }
         }

@@ -48,6 +48,7 @@ impl Sweep<'_> {
         }
         let mut slopes = vec![[0.0; W]; self.ticks.len() * system.controlled.len()];
         vectorised(
+            W * agents,
             #[inline(always)]
             || {
                 for (tick, slopes) in

@@ -195,6 +195,7 @@ fn spans(system: &System, agents: &Range<usize>) -> Vec<Span> {
 impl Layout {
     fn step(&self, tiles: &[Tile], scratch: &mut Scratch, now: Now<'_>, next: &mut [f64]) -> bool {
         vectorised(
+            next.len(),
             #[inline(always)]
             || {
                 let mut diverged = false;

@@ -180,13 +180,56 @@ pub fn pow(base: f64, exponent: f64) -> f64 {
     }
 }
 
-/// Runs `work` compiled for the widest vector instructions that this CPU has.
+/// [`exp`], bit for bit, with fewer operations; and whether `x` was small enough for that.
+#[inline(always)]
+pub fn quick_exp(x: f64) -> (f64, bool) {
+    let (k, m) = split_exp(x);
+    (f64::from_bits((1.0 + m).to_bits().wrapping_add((k as u64) << 52)), x.abs() < 700.0)
+}
+
+/// A constant to divide by, with its reciprocal in two parts.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Divisor {
+    value: f64,
+    high: f64,
+    low: f64,
+}
+
+impl Divisor {
+    /// Absent for a value so large or small that the steps of a division could leave the normal range.
+    pub fn new(value: f64) -> Option<Self> {
+        let high = 1.0 / value;
+        (1e-30..1e30).contains(&value.abs()).then_some(Self {
+            value,
+            high,
+            low: (-high).mul_add(value, 1.0) / value,
+        })
+    }
+
+    /// `x` over the constant, bit for bit but several times as fast; and whether `x` was in range.
+    ///
+    /// The first quotient is within one unit in the last place, and by Markstein's theorem one
+    /// step on its exact remainder then rounds correctly.
+    #[inline(always)]
+    pub fn divide(self, x: f64) -> (f64, bool) {
+        let quotient = x.mul_add(self.high, x * self.low);
+        (
+            (-quotient).mul_add(self.value, x).mul_add(self.high, quotient),
+            (x.abs() > 1e-200) & (x.abs() < 1e200),
+        )
+    }
+}
+
+/// Fewer values than this are not worth waking a CPU's wide vector units for.
+pub const FEWEST_VECTORISED: usize = 4;
+
+/// Runs `work` on `values` values, compiled for the widest vector instructions that this CPU has.
 ///
 /// Only code that is inlined into `work` gains, so mark the closure and its callees
 /// `#[inline(always)]`.
 #[inline]
-pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
+pub fn vectorised<T>(values: usize, work: impl FnOnce() -> T) -> T {
+    if values < FEWEST_VECTORISED { pulp::Arch::Scalar } else { pulp::Arch::new() }.dispatch(work)
 }
 
 #[cfg(test)]
@@ -230,6 +273,29 @@ mod tests {
             assert!(function(f64::NAN).is_nan());
         }
         assert!(log(-1.0).is_nan() && sin(infinity).is_nan() && pow(-1.0, 0.5).is_nan());
+    }
+
+    #[test]
+    fn shortcuts_give_the_same_bits_or_decline() {
+        assert!(samples(-699.0, 699.0).all(|x| quick_exp(x) == (exp(x), true)));
+        let hard = [3.0, 2025.0, 0.1, 2f64.next_down(), 1f64.next_up(), -7e-30];
+        for value in hard.into_iter().chain(samples(-60.0, 60.0).take(100).map(exp)) {
+            let divisor = Divisor::new(value).unwrap();
+            // Beside the product with a midpoint between two floats, rounding is hardest to decide.
+            let midpoints = samples(1.0, 2.0)
+                .map(|quotient| quotient.mul_add(value, f64::EPSILON / 2.0 * value));
+            assert!(
+                samples(-400.0, 400.0)
+                    .map(exp)
+                    .chain(midpoints)
+                    .all(|x| divisor.divide(-x) == (-x / value, true)),
+                "{value}"
+            );
+            assert!(
+                [0.0, 1e-300, f64::INFINITY, f64::NAN].into_iter().all(|x| !divisor.divide(x).1)
+            );
+        }
+        assert!(!quick_exp(-720.0).1 && !quick_exp(f64::NAN).1);
     }
 
     /// Stored runs depend on these bits.

@@ -33,6 +33,8 @@ pub struct Transport {
     pub security: Security,
     /// The longest that the other end may stay silent.
     pub timeout: Duration,
+    /// Whether this end pings quiet connections. Its timers cost a busy agent a few percent.
+    pub pings: bool,
 }
 
 impl Transport {
@@ -63,7 +65,7 @@ impl Transport {
             .add_service(reflection().build_v1alpha()?);
         let (quiet, answer) = self.keepalive();
         let mut server = Server::builder()
-            .http2_keepalive_interval(Some(quiet))
+            .http2_keepalive_interval(self.pings.then_some(quiet))
             .http2_keepalive_timeout(Some(answer));
         if let Some((tls, _)) = &self.security.tls {
             server = server.tls_config(tls.clone().timeout(self.timeout))?;
@@ -77,10 +79,13 @@ impl Transport {
     pub async fn dial(&self, address: &str) -> Result<Channel, Fault> {
         let scheme = if self.security.has_tls() { "https" } else { "http" };
         let (quiet, answer) = self.keepalive();
-        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?
-            .http2_keep_alive_interval(quiet)
-            .keep_alive_timeout(answer)
-            .keep_alive_while_idle(true);
+        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?;
+        if self.pings {
+            endpoint = endpoint
+                .http2_keep_alive_interval(quiet)
+                .keep_alive_timeout(answer)
+                .keep_alive_while_idle(true);
+        }
         if let Some((_, tls)) = &self.security.tls {
             endpoint = endpoint.tls_config(tls.clone())?;
         }

@@ -33,7 +33,12 @@ pub(super) fn security(joining: &Joining) -> Result<Security, Error> {
 
 pub(super) fn agent(arguments: Agent) -> Found {
     let Agent { join, advertise, bind, child_at, patience, joining } = arguments;
-    let transport = Transport { security: security(&joining)?, timeout: patience.timeout };
+    // On one host a dead process closes its connections, and the coordinator finds a frozen one.
+    let transport = Transport {
+        security: security(&joining)?,
+        timeout: patience.timeout,
+        pings: child_at.is_none(),
+    };
     let options = opinet_agent::Options {
         join,
         listen: bind,

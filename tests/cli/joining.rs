@@ -98,6 +98,7 @@ fn refusal(address: &str, first: Kind) -> tonic::Status {
     let transport = Transport {
         security: opinet_proto::Security::encrypted(TOKEN).unwrap(),
         timeout: Duration::from_secs(60),
+        pings: false,
     };
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let (_sender, stream) = opening_with(AgentMessage { epoch: 0, kind: Some(first) });

@@ -97,7 +97,13 @@ impl Cluster {
             .map(|range| range.len() + scenario.system.wiring.links_into(range.clone()).len());
         let largest = sizes.max().unwrap_or(0);
         let serve = |listen, security| {
-            Server::start(listen, Transport { security, timeout }, run, processes, largest)
+            Server::start(
+                listen,
+                Transport { security, timeout, pings: true },
+                run,
+                processes,
+                largest,
+            )
         };
         let merger = Merger::new(scenario, &ranges, None);
         let seats = match agents {

@@ -56,7 +56,7 @@ fn chain_rule(
         Op::Add => (one, Some(one)),
         Op::Sub => (one, Some(minus_one)),
         Op::Mul => (b, Some(a)),
-        Op::Div => {
+        Op::Div | Op::DivBy(_) => {
             let ratio = graph.apply(Op::Div, &[value, b]);
             (graph.apply(Op::Div, &[one, b]), Some(graph.apply(Op::Neg, &[ratio])))
         }

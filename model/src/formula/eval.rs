@@ -6,7 +6,7 @@
 use super::graph::Node;
 use super::op::Op;
 use super::{Formula, Variable};
-use crate::maths::vectorised;
+use crate::maths::{FEWEST_VECTORISED, vectorised};
 
 /// The most values in one evaluation: few enough for a formula's registers to stay in L1 cache.
 pub const LANES: usize = 256;
@@ -110,34 +110,58 @@ impl Evaluator {
 
     /// The formula's first `count` values.
     pub fn run<'a>(&'a mut self, inputs: &Inputs<'a>, count: usize) -> &'a [f64] {
-        let (lanes, padded) = (self.lanes, count.next_multiple_of(VECTOR));
+        let (lanes, padded) = (
+            self.lanes,
+            if count < FEWEST_VECTORISED { count } else { count.next_multiple_of(VECTOR) },
+        );
         let registers = &mut self.memory[self.start..];
         for &(variable, register) in self.inputs.iter().filter(|_| padded > count) {
-            registers[register * lanes..][..count]
-                .copy_from_slice(&inputs.0[variable as usize][..count]);
+            let (column, register) = (
+                &inputs.0[variable as usize][..count],
+                &mut registers[register * lanes..][..padded],
+            );
+            register[..count].copy_from_slice(column);
+            // Padding like the data keeps to the same quick paths.
+            register[count..].fill(column[0]);
         }
-        let in_place = |operand: Operand| {
-            operand.input.filter(|_| padded == count).map(|variable| inputs.0[variable as usize])
-        };
+        let in_place = (padded == count).then_some(inputs);
         vectorised(
+            count,
             #[inline(always)]
             || {
                 for step in &self.steps {
                     let (before, rest) = registers.split_at_mut(step.register * lanes);
                     let (out, after) = rest.split_at_mut(lanes);
-                    let column = |operand: Operand| match (
-                        in_place(operand),
-                        operand.register.checked_sub(step.register + 1),
-                    ) {
-                        (Some(column), _) => &column[..padded],
-                        (None, Some(later)) => &after[later * lanes..][..padded],
-                        (None, None) => &before[operand.register * lanes..][..padded],
-                    };
+                    let columns = Columns { in_place, before, after, lanes };
                     let [a, b, c] = step.operands;
-                    step.op.apply(&mut out[..padded], [column(a), column(b), column(c)]);
+                    step.op.apply(
+                        &mut out[..padded],
+                        [columns.of(a, padded), columns.of(b, padded), columns.of(c, padded)],
+                    );
                 }
             },
         );
-        &in_place(self.result).unwrap_or(&registers[self.result.register * lanes..])[..count]
+        Columns { in_place, before: registers, after: &[], lanes }.of(self.result, count)
+    }
+}
+
+/// Where operands are found while one register is being written.
+#[derive(Clone, Copy)]
+struct Columns<'a, 'b> {
+    in_place: Option<&'b Inputs<'a>>,
+    before: &'a [f64],
+    after: &'a [f64],
+    lanes: usize,
+}
+
+impl<'a> Columns<'a, '_> {
+    #[inline(always)]
+    fn of(self, operand: Operand, count: usize) -> &'a [f64] {
+        let start = operand.register * self.lanes;
+        match operand.input.zip(self.in_place) {
+            Some((variable, inputs)) => &inputs.0[variable as usize][..count],
+            None if start < self.before.len() => &self.before[start..][..count],
+            None => &self.after[start - self.before.len() - self.lanes..][..count],
+        }
     }
 }

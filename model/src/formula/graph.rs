@@ -47,6 +47,9 @@ impl Graph {
                 op.apply(&mut value, [&[a], &[b], &[c]]);
                 self.number(value[0])
             }
+            [_, Some(divisor), _] if op == Op::Div => {
+                self.push(Node::Apply(maths::Divisor::new(divisor).map_or(op, Op::DivBy), operands))
+            }
             _ => self.push(Node::Apply(op, operands)),
         }
     }

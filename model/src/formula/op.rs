@@ -1,6 +1,6 @@
 //! The operations that formulas are made of, and what each computes.
 
-use crate::maths;
+use crate::maths::{self, Divisor};
 use crate::random::Stream;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -20,6 +20,8 @@ pub(super) enum Op {
     Sub,
     Mul,
     Div,
+    /// Division by a second operand that is this constant.
+    DivBy(Divisor),
     Pow,
     /// A power whose exponent is known not to be whole.
     FractionalPow,
@@ -44,7 +46,20 @@ impl Op {
                 }
             };
         }
+        // Tries a quick form, and tells whether it held for every element.
+        macro_rules! quickly {
+            (|$a:ident| $attempt:expr) => {{
+                let mut held = true;
+                for (out, &$a) in out.iter_mut().zip(first) {
+                    let (value, in_range) = $attempt;
+                    (*out, held) = (value, held & in_range);
+                }
+                held
+            }};
+        }
         match self {
+            Op::Exp if quickly!(|a| maths::quick_exp(a)) => {}
+            Op::DivBy(divisor) if quickly!(|a| divisor.divide(a)) => {}
             Op::Neg => each!(|a, _, _| -a),
             Op::Exp => each!(|a, _, _| maths::exp(a)),
             Op::Log => each!(|a, _, _| maths::log(a)),
@@ -58,7 +73,7 @@ impl Op {
             Op::Add => each!(|a, b, _| a + b),
             Op::Sub => each!(|a, b, _| a - b),
             Op::Mul => each!(|a, b, _| a * b),
-            Op::Div => each!(|a, b, _| a / b),
+            Op::Div | Op::DivBy(_) => each!(|a, b, _| a / b),
             Op::Pow => each!(|a, b, _| maths::pow(a, b)),
             Op::FractionalPow => each!(|a, b, _| maths::fractional_pow(a, b)),
             // `f64::min` leaves the sign of a zero to the CPU, and hides a NaN.
