@@ -23,6 +23,7 @@ class Run:
 
 def mean_pss_of_children(pid: int) -> float:
     children = subprocess.check_output(["pgrep", "--parent", str(pid)], text=True).split()
+    children = children[:: len(children) // 20 + 1]  # Reading all would disturb the run.
     rollups = (Path(f"/proc/{child}/smaps_rollup").read_text() for child in children)
     return sum(1024 * int(text.split("Pss:")[1].split()[0]) for text in rollups) / len(children)
 
@@ -38,7 +39,7 @@ class Harness:
             out, peak = Path(folder) / "out", Path(folder) / "peak"
             # A child inherits the peak memory of a large parent like this one; `time` is small.
             timed = ["/usr/bin/time", "--quiet", "--format=%M", f"--output={peak}"]
-            command = [*timed * (not watch_agents), self.build / "opinet", *words]
+            command = [*timed * (not watch_agents), str(self.build / "opinet"), *words]
             began, agent_bytes = time.perf_counter(), 0.0
             with subprocess.Popen(
                 [*command, "--json", "--out", out], stdout=subprocess.PIPE, stderr=subprocess.PIPE

@@ -45,10 +45,17 @@ def thousand(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
     def once() -> Figures:
         line = f"{FREE} network.agents=1000 time.horizon=200 --processes 1000"
         run, bare = bench.opinet(line, watch_agents=True), bench.bare_chain("tonic", 1000, 200)
-        return {"up": run.phase("launch"), "run": run.phase("run"), "pss": run.agent_bytes, "b": bare}
+        return {
+            "up": run.phase("launch"),
+            "run": run.phase("run"),
+            "pss": run.agent_bytes,
+            "b": bare,
+        }
 
     m = medians(repeats, once)
-    beside = f"up in {m['up']:.1f} s; {200 / m['run']:.1f} ticks/s; {m['pss'] / 1e6:.2f} MB PSS each"
+    beside = (
+        f"up in {m['up']:.1f} s; {200 / m['run']:.1f} ticks/s; {m['pss'] / 1e6:.2f} MB PSS each"
+    )
     yield "1,000 processes", beside, f"{m['b'] / m['run']:.2f}× tonic"
 
 
@@ -85,7 +92,7 @@ def kernel(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
         return run.phase("run"), run.summary["final_rms"]
 
     def once() -> Figures:
-        rates = {}
+        rates: Figures = {}
         for name, peer, ticks in [
             ("numpy", peers.free_chain_in_numpy, 40_000),
             ("mesa", peers.free_chain_in_mesa, 50),
@@ -98,7 +105,11 @@ def kernel(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
     m = medians(repeats, once)
     rate = m["beside numpy"]
     beside = f"{rate:.2g} updates/s; NumPy {m['numpy']:.2g}, Mesa {m['mesa']:.2g}"
-    yield "Free chain of 10,000", beside, f"{rate / m['numpy']:.1f}× NumPy, {rate / m['mesa']:.0f}× Mesa"
+    yield (
+        "Free chain of 10,000",
+        beside,
+        f"{rate / m['numpy']:.1f}× NumPy, {rate / m['mesa']:.0f}× Mesa",
+    )
 
 
 def million(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
@@ -107,7 +118,9 @@ def million(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
     def once() -> Figures:
         one, two = (bench.opinet(f"{line} --local --threads {count}") for count in (1, 2))
         split = bench.opinet(f"{line} --processes 2")
-        require(one.summary["digests"] == two.summary["digests"] == split.summary["digests"], "bytes")
+        require(
+            one.summary["digests"] == two.summary["digests"] == split.summary["digests"], "bytes"
+        )
         times = {"one": one.phase("run"), "two": two.phase("run"), "split": split.phase("run")}
         return times | {"bytes": two.peak_bytes / 1e6}
 
@@ -123,7 +136,11 @@ def growth(bench: Harness, _: int) -> Iterator[tuple[str, str, str]]:
     for work, line, tenfold in [
         ("Ten times the agents, planned (100× the ticks)", "run --local", "network.agents=450"),
         ("Ten times the ticks, planned", "run --local", "time.horizon=40500"),
-        ("Ten times the ticks, free, from 100,000", "run free --local time.horizon=1e5", "time.horizon=1e6"),
+        (
+            "Ten times the ticks, free, from 100,000",
+            "run free --local time.horizon=1e5",
+            "time.horizon=1e6",
+        ),
         ("A sweep of 1,000 runs, from 100", f"{small} 100", ""),
     ]:
         usual = bench.opinet(line)

@@ -73,12 +73,12 @@ def plan_with_ipopt(agents: int = 45, beta: float = 1e-15) -> tuple[float, float
     step = casadi.Function("step", [y, u], [y + rate + y * casadi.exp(-(y**2)) / agents**2])
     states, controls = casadi.MX.sym("Y", agents, ticks), casadi.MX.sym("U", 2, ticks)
     before = casadi.horzcat(casadi.DM(start(agents)), states[:, :-1])
-    problem = {
+    problem: Any = {
         "x": casadi.vertcat(casadi.vec(controls), casadi.vec(states)),
         "f": casadi.sumsqr(states[:, -1]) / beta + casadi.sumsqr(controls),
         "g": casadi.vec(step.map(ticks)(before, controls) - states),
     }
-    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    quiet: Any = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
     solver = casadi.nlpsol("plan", "ipopt", problem, quiet)
     began = time.perf_counter()
     solution = solver(x0=0, lbg=0, ubg=0)["x"]

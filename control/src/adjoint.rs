@@ -19,6 +19,15 @@ impl Sweep<'_> {
     /// same function in terms of the state before the first. Its derivative by each control, tick
     /// by tick, goes into the top of the same column of `by_controls`.
     pub fn run(&self, functions: &mut Matrix, by_controls: &mut Matrix) {
+        if let Some(sides) = self.pattern.chain() {
+            return (0..functions.columns()).for_each(|column| {
+                self.along_chain(
+                    &sides,
+                    functions.column_mut(column),
+                    by_controls.column_mut(column),
+                )
+            });
+        }
         let mut first = 0;
         while first < functions.columns() {
             first += match functions.columns() - first {
@@ -26,6 +35,45 @@ impl Sweep<'_> {
                 _ => self.panel::<8>(functions, by_controls, first),
             };
         }
+    }
+
+    /// Sweeps one column with the agents in the lanes of a vector. A long chain has so few columns
+    /// for most of its horizon that this is several times as fast as a panel.
+    fn along_chain(
+        &self,
+        [to_left, to_right]: &[Vec<f64>; 2],
+        function: &mut [f64],
+        by_controls: &mut [f64],
+    ) {
+        let (system, agents) = (&self.problem.system, function.len());
+        let mut next = [&[0.0], &*function, &[0.0]].concat();
+        let mut earlier = next.clone();
+        vectorised(
+            agents,
+            #[inline(always)]
+            || {
+                for (tick, slopes) in
+                    self.ticks.clone().zip(by_controls.chunks_mut(system.controlled.len())).rev()
+                {
+                    for (slope, &agent) in slopes.iter_mut().zip(&system.controlled) {
+                        *slope = system.rule.dt * next[agent as usize + 1];
+                    }
+                    let diagonal = self.pattern.sample(self.samples, tick).diagonal;
+                    let parts = next[1..]
+                        .iter()
+                        .zip(diagonal)
+                        .zip(next.iter().zip(to_left))
+                        .zip(next[2..].iter().zip(to_right));
+                    for (cell, (((own, diagonal), (left, to_left)), (right, to_right))) in
+                        earlier[1..].iter_mut().zip(parts)
+                    {
+                        *cell = own * diagonal + left * to_left + right * to_right;
+                    }
+                    std::mem::swap(&mut next, &mut earlier);
+                }
+            },
+        );
+        function.copy_from_slice(&next[1..=agents]);
     }
 
     /// Sweeps up to `W` columns side by side in the lanes of a vector, whatever the network's shape.

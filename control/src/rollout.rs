@@ -17,6 +17,8 @@ pub(crate) struct Simulation<'a> {
     differences: Vec<Option<f64>>,
     plain: bool,
     needs_mean: bool,
+    /// Whether no tick so far has had a control or changed an opinion.
+    resting: bool,
     tick: usize,
 }
 
@@ -32,6 +34,7 @@ impl<'a> Simulation<'a> {
             differences: Vec::new(),
             plain: problem.is_plain(),
             needs_mean: problem.system.rule.needs_mean(),
+            resting: true,
             tick: 0,
         }
     }
@@ -72,6 +75,11 @@ impl<'a> Simulation<'a> {
         if let Some((_, sampler)) = sampler {
             sampler.take(opinions, &self.differences, mean);
         }
+        self.resting &= controls.iter().all(|&u| u == 0.0);
+        self.tick += 1;
+        if self.resting && self.tick > 1 {
+            return true;
+        }
         let heard = match self.plain {
             true => Heard::Row(&self.rows[self.problem.depth]),
             false => Heard::Differences(&self.differences),
@@ -80,7 +88,7 @@ impl<'a> Simulation<'a> {
             self.kernel.step(Now { opinions, heard, mean, controls }, &mut self.spare[..agents]);
         self.rows.rotate_right(1);
         std::mem::swap(&mut self.rows[0], &mut self.spare);
-        self.tick += 1;
+        self.resting = self.resting && self.rows[0] == self.first_row;
         !diverged
     }
 }

@@ -9,6 +9,9 @@ use opinet_model::kernel::AgentFormula;
 /// not bias the result: every step is checked on the exact system.
 pub(crate) const STORED_VALUES: usize = 4_000_000;
 
+/// The agents from which a chain fills vectors well.
+const LONG_CHAIN: usize = 32;
+
 /// One way in which an opinion, `age` ticks old, enters a listener's next opinion.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Tap {
@@ -100,6 +103,21 @@ impl Pattern {
     /// Whether a sample needs the differences on the links.
     pub fn needs_differences(&self) -> bool {
         self.fixed.is_none()
+    }
+
+    /// For a long chain with a linear coupling and no delay: how much each agent's opinion counts in
+    /// the next one of its left neighbour, and in that of its right.
+    pub fn chain(&self) -> Option<[Vec<f64>; 2]> {
+        let (slopes, _) =
+            self.fixed.as_ref().filter(|_| self.agents >= LONG_CHAIN && self.by_mean.is_none())?;
+        let mut sides = [vec![0.0; self.agents], vec![0.0; self.agents]];
+        for (tap, slope) in self.taps.iter().zip(slopes) {
+            if tap.age > 0 || tap.source.abs_diff(tap.listener) != 1 {
+                return None;
+            }
+            sides[usize::from(tap.listener > tap.source)][tap.source as usize] += slope;
+        }
+        Some(sides)
     }
 
     fn sample_len(&self) -> usize {

@@ -55,6 +55,7 @@ fn assert_gradient(text: &str) {
 #[test]
 fn the_gradient_agrees_with_finite_differences() {
     assert_gradient("network.agents = 6");
+    assert_gradient("network = { agents = 37, weight = '(1 + x)/6', ends = 'anchored' }");
     assert_gradient("network.agents = 21\nopinion.reaction = 'y*exp(-y^2)*x'");
     assert_gradient(
         "network = { agents = 5, ends = 'anchored' }\nlinks = { delay = 1, jitter = 2 }",

@@ -60,8 +60,8 @@ impl Site {
     }
 
     fn finish(&self) {
-        self.tell(json!({"command": "speed", "factor": 1000}));
         self.tell(json!({"command": "play"}));
+        self.tell(json!({"command": "speed", "factor": 1000}));
         wait_until("it finishes", || self.state()["phase"] == "finished");
     }
 }

@@ -26,7 +26,9 @@ def programs(tmp_path_factory):
     """A folder with a copy of the release build, which other builds then cannot replace."""
     folder = tmp_path_factory.mktemp("bin")
     subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
-    shutil.copy(Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release/opinet", folder)
+    shutil.copy(
+        Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release/opinet", folder
+    )
     return folder
 
 

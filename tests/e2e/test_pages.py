@@ -21,7 +21,9 @@ def browser():
     # The browser's own services must not call out either.
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+    with webdriver.Chrome(
+        options, webdriver.ChromeService(shutil.which("chromedriver"))
+    ) as browser:
         browser.all = lambda selector: browser.find_elements("css selector", selector)
         browser.one = lambda selector: wait_until(lambda: browser.all(selector))[0]
         yield browser
