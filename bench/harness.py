@@ -46,7 +46,7 @@ class Harness:
             ) as process:
                 while watch_agents and not agent_bytes and process.poll() is None:
                     time.sleep(0.2)
-                    if list(out.glob("checkpoint/tick-*")):
+                    if any(rows.stat().st_size > 100_000 for rows in out.glob("opinions.csv")):
                         agent_bytes = mean_pss_of_children(process.pid)
                 stdout, stderr = process.communicate()
             seconds = time.perf_counter() - began

@@ -10,7 +10,7 @@ const UPDATES_PER_ORDER: u64 = 20_000_000;
 const VALUES_PER_REPORT: u64 = 500_000;
 /// An order is for about this many messages between processes, a fraction of a second's worth.
 const MESSAGES_PER_ORDER: u64 = 16_384;
-const TICKS_PER_ORDER: std::ops::RangeInclusive<u64> = 16..=4096;
+const TICKS_PER_ORDER: std::ops::RangeInclusive<u64> = 64..=4096;
 /// Orders that may be open at once in lockstep. This bounds how far any agent runs ahead.
 const OPEN_ORDERS: u64 = 3;
 /// On the wall clock an order lasts about this long.

@@ -49,7 +49,7 @@ pub fn random_token() -> Result<String, SecurityError> {
 #[derive(Clone, Default)]
 pub struct Security {
     bearer: Option<MetadataValue<Ascii>>,
-    pub(crate) tls: Option<(ServerTlsConfig, ClientTlsConfig)>,
+    pub(crate) tls: Option<Box<(ServerTlsConfig, ClientTlsConfig)>>,
 }
 
 impl fmt::Debug for Security {
@@ -77,7 +77,7 @@ impl Security {
             return Err(SecurityError::Short);
         }
         let tls = derive_tls(token).map_err(|error| SecurityError::Keys(error.to_string()))?;
-        Ok(Self { tls: Some(tls), ..plain })
+        Ok(Self { tls: Some(Box::new(tls)), ..plain })
     }
 
     /// Whether calls carry a token.

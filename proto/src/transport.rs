@@ -67,7 +67,7 @@ impl Transport {
         let mut server = Server::builder()
             .http2_keepalive_interval(self.pings.then_some(quiet))
             .http2_keepalive_timeout(Some(answer));
-        if let Some((tls, _)) = &self.security.tls {
+        if let Some((tls, _)) = self.security.tls.as_deref() {
             server = server.tls_config(tls.clone().timeout(self.timeout))?;
         }
         // The server's own no-delay setting does not reach a listener that it is handed.
@@ -86,7 +86,7 @@ impl Transport {
                 .keep_alive_timeout(answer)
                 .keep_alive_while_idle(true);
         }
-        if let Some((_, tls)) = &self.security.tls {
+        if let Some((_, tls)) = self.security.tls.as_deref() {
             endpoint = endpoint.tls_config(tls.clone())?;
         }
         Ok(tokio::time::timeout(self.timeout, endpoint.connect())

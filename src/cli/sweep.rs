@@ -51,7 +51,8 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
         counted(threads as u64, "thread"),
         folder.path().display()
     );
-    let (mut table, mut warnings) = (Table::create(&folder, &grid)?, Vec::new());
+    let shown = grid.shown(first.system.rule.seed);
+    let (mut table, mut warnings) = (Table::create(&folder, &shown)?, Vec::new());
     let take = |seed, summary: crate::summary::Summary| {
         for warning in &summary.warnings {
             if warnings.len() < SHOWN && !warnings.contains(warning) {
@@ -88,14 +89,14 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
     if !arguments.output.no_report {
         folder.write(
             REPORT,
-            report::render_sweep(&grid, &table.points, &first, &headline, &warnings).as_bytes(),
+            report::render_sweep(&shown, &table.points, &first, &headline, &warnings).as_bytes(),
         )?;
         lines.push(("report", folder.path().join(REPORT).display().to_string()));
     }
     if arguments.output.json {
         say(format!("{:#}", serde_json::json!(verdicts)));
     } else {
-        print_points(&grid, &table.points);
+        print_points(&shown, &table.points);
         tell(GOOD, "swept", &headline, &lines);
     }
     Ok(true)

@@ -47,6 +47,8 @@ const OURS: [&str; 12] = [
 pub(crate) struct Folder {
     path: PathBuf,
     _lock: File,
+    /// Whether we made it.
+    new: bool,
 }
 
 fn refuse(path: &Path, problem: impl std::fmt::Display) -> Error {
@@ -71,6 +73,7 @@ impl Folder {
     /// it changes until [`Self::begin`].
     pub fn claim(out: Option<&Path>, label: &str, force: bool) -> Result<Self, Error> {
         let Some(path) = out else { return Self::fresh(Path::new("runs"), label) };
+        let new = !path.exists();
         fs::create_dir_all(path).map_err(unwritable(path))?;
         if !path.join(LOCK).exists() && read_summary(path).is_err() && is_used(path)? {
             return Err(refuse(
@@ -78,7 +81,7 @@ impl Folder {
                 "it is not empty and is not a run folder; choose another with --out",
             ));
         }
-        let folder = Self::lock(path)?;
+        let folder = Self::lock(path, new)?;
         if !force && is_used(path)? {
             return Err(refuse(
                 path,
@@ -107,7 +110,9 @@ impl Folder {
             let path = parent.join(format!("{label}-{number:03}"));
             match fs::create_dir(&path) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-                made => return made.map_err(unwritable(parent)).and_then(|()| Self::lock(&path)),
+                made => {
+                    return made.map_err(unwritable(parent)).and_then(|()| Self::lock(&path, true));
+                }
             }
         }
     }
@@ -125,10 +130,10 @@ impl Folder {
                 "it is not the folder of a run; name the one that `run` or `coordinator` wrote",
             ));
         }
-        Self::lock(path)
+        Self::lock(path, false)
     }
 
-    fn lock(path: &Path) -> Result<Self, Error> {
+    fn lock(path: &Path, new: bool) -> Result<Self, Error> {
         let lock = File::options()
             .create(true)
             .append(true)
@@ -139,7 +144,7 @@ impl Folder {
             std::thread::sleep(std::time::Duration::from_millis(25));
         }
         match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
+            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock, new }),
             Err(TryLockError::WouldBlock) => Err(refuse(
                 path,
                 "another opinet is writing there; wait for it, or choose another folder",
@@ -204,6 +209,7 @@ impl Drop for Folder {
     fn drop(&mut self) {
         if is_used(&self.path).is_ok_and(|used| !used)
             && fs::remove_file(self.path.join(LOCK)).is_ok()
+            && self.new
         {
             fs::remove_dir(&self.path).ok();
         }

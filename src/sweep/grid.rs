@@ -43,7 +43,7 @@ impl Axis {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Grid {
     pub source: Source,
     pub axes: Vec<Axis>,
@@ -67,6 +67,19 @@ impl Grid {
             )));
         }
         Ok(Self { source, axes, seeds })
+    }
+
+    /// The same runs as they are shown: against the seed, if nothing else varies.
+    pub fn shown(&self, first_seed: u64) -> Grid {
+        if !self.axes.is_empty() {
+            return self.clone();
+        }
+        let values = (first_seed..).take(self.seeds).map(|seed| seed.to_string()).collect();
+        Grid {
+            source: self.source.clone(),
+            axes: vec![Axis { key: "seed".to_owned(), values }],
+            seeds: 1,
+        }
     }
 
     /// The number of combinations.

@@ -47,10 +47,10 @@ function springs({ agents, lines }) {
 export function layOut(scene) {
   const { agents, columns } = scene;
   const rows = agents.length / columns;
-  if (scene.shape === 'graph') return { points: springs(scene), lift: 0.16 };
+  if (scene.shape === 'graph') return { points: springs(scene), lift: 0.13 };
   if (scene.shape === 'ring') {
     const angles = agents.map((_, at) => (2 * Math.PI * at) / agents.length);
-    return { points: angles.map((angle) => [0.5 - 0.5 * Math.cos(angle), 0.5 + 0.5 * Math.sin(angle)]), lift: 0.4 };
+    return { points: angles.map((angle) => [0.5 - 0.5 * Math.cos(angle), 0.5 + 0.5 * Math.sin(angle)]), lift: 0.25 };
   }
   if (rows === 1 || columns === 1) return { points: agents.map((_, at) => [at / (agents.length - 1), 0]), lift: 1 };
   /** @type {(at: number) => Interval} */
@@ -58,5 +58,5 @@ export function layOut(scene) {
     const depth = Math.floor(at / columns) / (rows - 1);
     return [(0.78 * (at % columns)) / (columns - 1) + 0.22 * (1 - depth), depth];
   };
-  return { points: agents.map((_, at) => slanted(at)), lift: 0.3 };
+  return { points: agents.map((_, at) => slanted(at)), lift: 0.18 };
 }

@@ -51,7 +51,7 @@ export class NetworkView {
   draw(width, height) {
     const { scene, layout: { points, lift } } = this;
     const [root, flat] = [canvas(width, height), lift === 1];
-    const [left, right, top, bottom] = [flat ? 84 : 30, width - (flat ? 40 : 110), flat ? 58 : 40, height - (flat ? 62 : 34)];
+    const [left, right, top, bottom] = [flat ? 84 : 30, width - (flat ? 40 : 135), flat ? 58 : 40, height - (flat ? 62 : 34)];
     const rise = lift * (bottom - top);
     const room = flat ? (right - left) / points.length : Math.sqrt(((right - left) * (bottom - top - rise)) / points.length) / 1.7;
     const radius = clamp(0.33 * room, 2.5, 12);

@@ -200,7 +200,8 @@ impl Cluster {
                 Phase::Linking(awaited) | Phase::RollCall(awaited),
             ) => _ = awaited.remove(&place),
             (Some(agent_message::Kind::Report(report)), Phase::Running) => {
-                if !self.merger.accept(place, report) {
+                let fits = self.merger.accept(place, report);
+                if !fits {
                     self.lose(place, "sent a report that does not fit its order");
                 }
             }
