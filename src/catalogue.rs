@@ -48,6 +48,11 @@ pub(crate) fn find(named: Option<&Path>) -> Result<Source, Error> {
     let Some(path) = named else { return Ok(Source::default()) };
     let name = path.to_string_lossy();
     let bundled = example(&name);
+    if path.join(crate::folder::SCENARIO).is_file() && bundled.is_err() {
+        return Err(Error::Input(format!(
+            "{name}: it is a folder; name the scenario.toml in it, or finish its run with `opinet resume`"
+        )));
+    }
     if path.exists() && !(path.is_dir() && bundled.is_ok()) {
         return Ok(Source::open(path)?);
     }

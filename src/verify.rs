@@ -87,7 +87,8 @@ pub(crate) fn verify(folder: &Path, progress: &dyn Fn(Tick, Tick)) -> Result<Ver
                 result.tolerance,
             )
         });
-    result.differences.extend(replayed.err());
+    let news = replayed.err().filter(|difference| !result.differences.contains(difference));
+    result.differences.extend(news);
     result.verified = result.differences.is_empty();
     Ok(result)
 }

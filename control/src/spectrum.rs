@@ -63,6 +63,14 @@ impl Spectrum {
         self.least(|re, im| (FRAC_PI_2 - im.atan2(re).abs()) / re.hypot(im))
     }
 
+    /// The largest `dt` when own and heard opinions are `age` ticks old. For real eigenvalues this is
+    /// Levin and May's `2·sin(π/(4·age + 2))/λmax`.
+    pub fn largest_delayed_dt(&self, age: f64) -> f64 {
+        self.least(|re, im| {
+            2.0 * ((FRAC_PI_2 - im.atan2(re).abs()) / (2.0 * age + 1.0)).sin() / re.hypot(im)
+        })
+    }
+
     fn least(&self, of: impl Fn(f64, f64) -> f64) -> f64 {
         self.eigenvalues.iter().map(|&(re, im)| of(re, im)).fold(f64::INFINITY, f64::min)
     }

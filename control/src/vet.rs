@@ -7,7 +7,6 @@ use opinet_model::InputError;
 use opinet_model::event::Action;
 use opinet_model::links::LawChange;
 use opinet_model::scenario::{Method, Scenario};
-use std::f64::consts::PI;
 
 /// The planner factorises square matrices as large as the state, opinions in flight included.
 const PLANNED_STATE: usize = 5_000;
@@ -20,7 +19,9 @@ const FEEDBACK_VALUES: usize = 200_000_000;
 /// Refuses a scenario that cannot run, and adds warnings to one that can.
 pub fn vet(scenario: &mut Scenario) -> Result<(), InputError> {
     check_step(scenario)?;
-    scenario.warnings.extend(delay_warning(scenario));
+    scenario
+        .warnings
+        .extend([delay_warning(scenario), control_warning(scenario)].into_iter().flatten());
     if scenario.control.method != Method::None && scenario.system.controlled.is_empty() {
         return Err(no_controlled_agents());
     }
@@ -73,14 +74,10 @@ fn delay_warning(scenario: &Scenario) -> Option<String> {
         }
     }
     if own_delay > 0.0 {
-        let (lambda, bound) = (
-            Spectrum::of(&scenario.system).lambda_max(),
-            2.0 * (PI / (4.0 * own_delay + 2.0)).sin(),
-        );
-        return (dt * lambda >= bound).then(|| {
+        let largest = Spectrum::of(&scenario.system).largest_delayed_dt(own_delay);
+        return (dt >= largest).then(|| {
             format!(
-                "with `delay_own` and values {own_delay:.1} ticks old, opinions oscillate and grow unless dt is below {:.6} (the Levin–May bound); it is {dt}",
-                bound / lambda
+                "with `delay_own` and values {own_delay:.1} ticks old, opinions oscillate and grow unless dt is below {largest:.6} (the Levin–May bound); it is {dt}"
             )
         });
     }
@@ -88,6 +85,31 @@ fn delay_warning(scenario: &Scenario) -> Option<String> {
     (any_delay && strength > 1.0 + 1e-12).then(|| {
         format!("delay may make this network unstable, since dt times an agent's total weight is {strength:.4}; any delay is safe below 1")
     })
+}
+
+/// What may keep the chosen method from doing its job.
+fn control_warning(scenario: &Scenario) -> Option<String> {
+    let (system, control) = (&scenario.system, &scenario.control);
+    if control.method == Method::Local {
+        let strongest = system
+            .controlled
+            .iter()
+            .map(|&agent| system.wiring.strength(agent as usize))
+            .fold(0.0, f64::max);
+        let safe = 2.0 / system.rule.dt - 2.0 * strongest * spectrum::coupling_slope(system);
+        return (control.gain > safe).then(|| {
+            format!(
+                "a `control.gain` of {} may overshoot and grow; up to {safe:.4} is safe",
+                control.gain
+            )
+        });
+    }
+    let impatient = scenario
+        .links
+        .laws
+        .iter()
+        .any(|law| law.timeout.is_some_and(|timeout| (timeout as f64) < law.mean_age()));
+    (impatient && control.method.is_planned()).then(|| "`links.timeout` is below a link's mean age, and the planner does not foresee time-outs; raise it".to_owned())
 }
 
 pub(crate) fn check_planning(scenario: &Scenario) -> Result<(), InputError> {

@@ -326,6 +326,7 @@ fn host_and_port(text: &str) -> Result<String, String> {
 }
 
 fn page_address(text: &str) -> Result<String, String> {
+    let text = if matches!(text, "1" | "true") { "0" } else { text };
     text.trim_start_matches(':')
         .parse::<u16>()
         .map_or_else(|_| host_and_port(text), |port| Ok(format!("127.0.0.1:{port}")))
@@ -341,6 +342,15 @@ fn socket_address(text: &str) -> Result<SocketAddr, String> {
 /// Lets `OPINET_NAME` stand in for the flag `--name`.
 fn with_variable(argument: Arg) -> Arg {
     let Some(flag) = argument.get_long() else { return argument };
+    // A flag that is typed wins over a variable for its opposite.
+    let typed = |other: &str| {
+        std::env::args_os().any(|word| word.as_encoded_bytes().starts_with(other.as_bytes()))
+    };
+    if matches!(flag, "processes" | "listen") && typed("--local")
+        || flag == "local" && (typed("--processes") || typed("--listen"))
+    {
+        return argument;
+    }
     let name: &'static str = format!("OPINET_{}", flag.to_uppercase().replace('-', "_")).leak();
     let argument = argument.env(name).hide_env(true);
     if matches!(argument.get_action(), ArgAction::SetTrue) {

@@ -47,11 +47,12 @@ fn megabytes(bytes: u64) -> String {
     format!("{} MB", figure(bytes as f64 / 1e6, 2))
 }
 
+/// As a scenario would write it: a name in quotes, or else the number.
 fn name(scenario: &Scenario, agent: AgentIndex) -> String {
     scenario
         .names
         .get(agent as usize)
-        .map_or_else(|| (agent + 1).to_string(), |name| name.replace(char::is_control, " "))
+        .map_or_else(|| (agent + 1).to_string(), |name| format!("{name:?}"))
 }
 
 fn connection(scenario: &Scenario, components: &[Vec<AgentIndex>]) -> Vec<(&'static str, String)> {
@@ -76,8 +77,8 @@ fn findings(scenario: &Scenario, analysis: &Analysis) -> Vec<(&'static str, Stri
         false => format!("{rank} of {agents}: some states are out of the controls' reach"),
     });
     let suggestion = analysis.suggested_agents.as_ref().map(|agents| {
-        let numbers: Vec<String> = agents.iter().map(|agent| (agent + 1).to_string()).collect();
-        format!("--set 'control.agents=[{}]' would reach all", numbers.join(","))
+        let numbers: Vec<String> = agents.iter().map(|&agent| name(scenario, agent)).collect();
+        format!("`control.agents = [{}]` would reach all", numbers.join(", "))
     });
     let lambda = analysis
         .lambda_max

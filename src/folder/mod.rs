@@ -26,12 +26,11 @@ pub(crate) const OPINIONS_CSV: &str = "opinions.csv";
 pub(crate) const OPINIONS_NPY: &str = "opinions.npy";
 /// Locked by whoever writes the folder, and the mark of a folder as ours.
 const LOCK: &str = ".opinet-lock";
-/// All that `--force` removes. The summary goes first, so that no half-replaced run looks finished.
-const OURS: [&str; 12] = [
+/// All that `--force` removes, beside the copies of inputs. The summary goes first, so that no half-replaced run looks finished.
+const OURS: [&str; 11] = [
     SUMMARY,
     SCENARIO,
     checkpoint::FOLDER,
-    "inputs",
     REPORT,
     OPINIONS_CSV,
     OPINIONS_NPY,
@@ -127,7 +126,7 @@ impl Folder {
         {
             return Err(refuse(
                 path,
-                "it is not the folder of a run; name the one that `run` or `coordinator` wrote",
+                "only what `run` or `coordinator` wrote can be resumed; a sweep must be run again",
             ));
         }
         Self::lock(path, false)
@@ -159,9 +158,18 @@ impl Folder {
 
     /// Clears out an earlier run, and writes the scenario and its inputs.
     pub fn begin(&self, scenario: &Scenario) -> Result<(), Error> {
-        for name in OURS {
-            self.remove(name)?;
-        }
+        let earlier: toml::Table = fs::read_to_string(self.path.join(SCENARIO))
+            .ok()
+            .and_then(|text| text.parse().ok())
+            .unwrap_or_default();
+        let named = earlier
+            .values()
+            .filter_map(|section| section.get("file").or(section.get("matrix"))?.as_str());
+        let copies = named.filter(|name| {
+            Path::new(name).parent() == Some(Path::new("inputs")) && self.path.join(name).is_file()
+        });
+        OURS.into_iter().chain(copies).try_for_each(|name| self.remove(name))?;
+        fs::remove_dir(self.path.join("inputs")).ok();
         for input in &scenario.inputs {
             self.write(&input.path, &input.bytes)?;
         }

@@ -66,6 +66,11 @@ impl Grid {
                 "--vary and --seeds: a sweep has at most {MOST_RUNS} runs; split it"
             )));
         }
+        if seeds > 1 && axes.iter().any(|axis| axis.key == "seed") {
+            return Err(Error::Input(
+                "--vary seed and --seeds would repeat runs; use one of them".to_owned(),
+            ));
+        }
         Ok(Self { source, axes, seeds })
     }
 

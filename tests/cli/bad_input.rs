@@ -33,6 +33,7 @@ fn mistakes_in_settings_are_named() {
             ("control.method=optimum", "did you mean `optimal`?"),
             ("control.method=file", "needs `control.file`"),
             ("control.file=absent.csv", "control.file: absent.csv: cannot read it"),
+            ("event.1.tick=3", "there is no such entry"),
             ("network=5", "network: must be a table"),
             ("--set agents", "network.agents=20"),
             ("--processes 0", "--processes"),

@@ -45,7 +45,7 @@ fn suggested_agents_do_reach_every_state() {
     lab.write("parts.txt", "hub a\nhub b\nhub c\nx y\n");
     lab.line("check network.file=parts.txt")
         .expect(2, "no, it has 2 components")
-        .expect(2, "2 agents: x, y");
+        .expect(2, r#"2 agents: "x", "y""#);
     for network in [
         "network.file=parts.txt",
         "network.shape=ring",
@@ -70,4 +70,24 @@ fn the_largest_dt_of_a_directed_cycle_counts_its_rotation() {
         check(&lab, "network.file=cycle.txt network.directed=true control.method=none time.dt=2.2");
     assert_near(found["largest_dt"].as_f64().unwrap(), 2.0, 1e-9, "largest dt");
     assert_eq!(found["valid"], false);
+}
+
+#[test]
+fn doubtful_settings_get_a_warning_and_sound_ones_none() {
+    let lab = Lab::new();
+    lab.write("cycle.txt", "1 2\n2 3\n3 4\n4 5\n5 6\n6 7\n7 8\n8 1\n");
+    let cycle = "free network.file=cycle.txt network.directed=true time.dt=0.1 links.delay_own=true links.delay";
+    for (key, sound, doubtful, warning) in [
+        ("local control.gain", 1, 5, "may overshoot"),
+        ("links.delay=3 links.timeout", 3, 2, "does not foresee time-outs"),
+        (cycle, 9, 10, "Levin–May"),
+    ] {
+        assert_eq!(check(&lab, &format!("{key}={sound}"))["warnings"], json!([]));
+        assert!(
+            check(&lab, &format!("{key}={doubtful}"))["warnings"][0]
+                .as_str()
+                .unwrap()
+                .contains(warning)
+        );
+    }
 }

@@ -144,7 +144,7 @@ fn what_cannot_work_is_refused_with_the_reason() {
             ("lattice control.method=extension", "this network is not one"),
             ("network.shape=ring", "list the agents to control"),
             ("network.shape=ring network.ends=anchored", "only chains and grids have ends"),
-            ("network.shape=grid network.agents=45", "do not make 45 agents"),
+            ("network.shape=grid network.agents=45", "does not have 45 agents"),
             ("network.rewire=0.5", "it is for the shape `small-world`"),
             ("network.weight=x-0.5", "keep weights finite and not negative"),
             ("control.agents=[3,3]", "named twice"),

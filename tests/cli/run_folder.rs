@@ -72,13 +72,13 @@ fn nothing_is_overwritten_unasked() {
     assert_eq!(fs::read_dir(lab.path("mine")).unwrap().count(), 1);
 
     let run = lab.local("network.agents=4");
-    lab.write("run-0/notes.txt", "mine");
+    lab.write("run-0/inputs/notes.txt", "mine");
     lab.line("run --local --out run-0").expect(2, "--force");
     lab.line("run --local --force --out run-0 time.dt=9").expect(2, "time.dt");
     run.verify();
     lab.line("run --local --force --out run-0 free").expect(0, "consensus");
     assert!(!lab.path("run-0/controls.csv").exists());
-    assert_eq!(run.verify().read("notes.txt"), "mine");
+    assert_eq!(run.verify().read("inputs/notes.txt"), "mine");
 }
 
 #[test]

@@ -91,4 +91,4 @@ def test_mpirun_gives_the_bytes_of_one_process(lab):
 
 def test_the_kubernetes_manifests_are_valid(lab):
     validator = Path(sys.executable).with_name("kubernetes-validate")
-    assert lab.run(validator, "--strict", ROOT / "deploy/kubernetes.yaml").count("Validated") == 4
+    assert lab.run(validator, "--strict", ROOT / "deploy/kubernetes.yaml").count(" passed ") == 4

@@ -10,6 +10,8 @@ use std::collections::HashMap;
 #[derive(Debug)]
 pub struct Matrix {
     name: String,
+    /// The unit that its title or corner names: "s", "ms" or "us".
+    pub unit: Option<&'static str>,
     labels: Vec<String>,
     lines: Vec<usize>,
     /// Row by row. Absent where nothing was measured.
@@ -24,6 +26,19 @@ fn is_missing(cell: &str) -> bool {
 
 fn is_text(cell: &str) -> bool {
     !is_missing(cell) && !number::is_meant(cell)
+}
+
+/// The unit in a text such as `RTT (s)` or `latency in ms`.
+fn stated_unit(text: &str) -> Option<&'static str> {
+    let text = text.to_lowercase();
+    let words: Vec<&str> = text.split(|c: char| !c.is_alphabetic()).collect();
+    let spellings =
+        [("ms", ["ms", "milliseconds"]), ("us", ["µs", "microseconds"]), ("s", ["sec", "seconds"])];
+    let names = |unit: &str, long: &[&str]| {
+        [format!("({unit})"), format!("[{unit}]")].iter().any(|mark| text.contains(mark))
+            || long.iter().any(|word| words.contains(word))
+    };
+    spellings.into_iter().find(|(unit, long)| names(unit, long)).map(|found| found.0)
 }
 
 /// Moves a column of labels to the front, and drops any other column of text, such as notes.
@@ -83,6 +98,14 @@ impl Matrix {
     /// Reads a matrix, with or without a header and row labels.
     pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
         let mut table = Table::parse(name, text)?;
+        if let Some(row) = table.rows.iter().take(3).find(|row| {
+            row.column(&["from", "source"]).and(row.column(&["to", "target"])).is_some()
+        }) {
+            return Err(
+                table.error(row.line, "this is a list of pairs; pivot it into a square matrix")
+            );
+        }
+        let unit = table.rows.iter().take(3).find_map(|row| stated_unit(row.cell(0)));
         labels_first(&mut table.rows);
         let (header, data, labelled) = layout(&table.rows);
         let (sites, margin) = (data.len(), usize::from(labelled));
@@ -105,9 +128,18 @@ impl Matrix {
             None => format!("site {}", site + 1),
         };
         let labels: Vec<String> = data.iter().enumerate().map(label).collect();
-        let columns = headings
-            .and_then(|headings| matching_columns(&labels, headings))
-            .unwrap_or_else(|| (0..sites).collect());
+        let matched = headings.and_then(|headings| matching_columns(&labels, headings));
+        if let Some((header, headings)) = header.zip(headings).filter(|_| matched.is_none()) {
+            let rows: HashMap<&String, usize> = labels.iter().zip(0..).collect();
+            if headings
+                .iter()
+                .enumerate()
+                .any(|(column, site)| *site != labels[column] && rows.contains_key(site))
+            {
+                return Err(table.error(header.line, "the columns are in another order than the rows, and not all names match; spell them alike"));
+            }
+        }
+        let columns = matched.unwrap_or_else(|| (0..sites).collect());
         let mut entries = Vec::with_capacity(sites * sites);
         for (from, row) in data.iter().enumerate() {
             for (to, column) in columns.iter().map(|column| column + margin).enumerate() {
@@ -120,6 +152,7 @@ impl Matrix {
         table.finish()?;
         Ok(Self {
             name: name.to_owned(),
+            unit,
             labels,
             lines: data.iter().map(|row| row.line).collect(),
             entries,

@@ -38,12 +38,17 @@ pub(super) struct Convention {
     point: Option<(usize, String)>,
     comma: Option<(usize, String)>,
     comma_is_decimal: bool,
+    point_is_decimal: bool,
 }
 
 impl Convention {
     /// Semicolons between cells are what spreadsheets write where the comma is decimal.
     pub fn new(delimiter: u8) -> Self {
-        Self { comma_is_decimal: delimiter == b';', ..Self::default() }
+        Self {
+            comma_is_decimal: delimiter == b';',
+            point_is_decimal: delimiter != b';',
+            ..Self::default()
+        }
     }
 
     pub fn note(&mut self, line: usize, cell: &str) {
@@ -52,19 +57,27 @@ impl Convention {
             self.comma_is_decimal |= !may_group(cell, ',');
         } else if cell.contains('.') {
             self.point.get_or_insert_with(|| (line, cell.to_owned()));
+            self.point_is_decimal |= !may_group(cell, '.');
         }
     }
 
     /// The line and description of what is ambiguous, if anything is.
     pub fn doubt(&self) -> Option<(usize, String)> {
-        let (line, comma) = self.comma.as_ref()?;
-        let cause = match &self.point {
-            Some((other, point)) => {
-                format!("`{comma}` has a comma, but `{point}` on line {other} has a point")
+        let either =
+            |cell: &str| format!("the mark in `{cell}` may be decimal or may group thousands");
+        let (line, cause) = match (&self.comma, &self.point) {
+            (Some((line, comma)), Some((other, point))) => {
+                (line, format!("`{comma}` has a comma, but `{point}` on line {other} has a point"))
             }
-            None if self.comma_is_decimal => return None,
-            None => format!("the comma in `{comma}` may be decimal or may group thousands"),
+            (Some((line, comma)), None) if !self.comma_is_decimal => (line, either(comma)),
+            (None, Some((line, point))) if !self.point_is_decimal => (line, either(point)),
+            _ => return None,
         };
-        Some((*line, format!("{cause}; write every number with a decimal point and no grouping")))
+        Some((
+            *line,
+            format!(
+                "{cause}; write every number with a decimal point and no grouping, between commas"
+            ),
+        ))
     }
 }

@@ -17,6 +17,8 @@ pub struct Opinions {
     values: Vec<f64>,
     /// The line and agent of each, if the file names agents.
     keys: Vec<(usize, String)>,
+    /// Whether those are headings over one row, which may be like `y3`, or mean nothing.
+    headed: bool,
 }
 
 impl Opinions {
@@ -31,10 +33,12 @@ impl Opinions {
             Table::split_at(name, text, Some(b';'))
         } else {
             Table::parse(name, text)
-        }?;
+        }?
+        .without_index();
         let (header, data) = split(&table)?;
         let width = header.map_or(data[0].cells.len(), |header| header.cells.len());
-        let mut opinions = Self { name: name.to_owned(), values: Vec::new(), keys: Vec::new() };
+        let mut opinions =
+            Self { name: name.to_owned(), values: Vec::new(), keys: Vec::new(), headed: false };
         let named = header
             .and_then(|header| header.column(&OPINIONS))
             .filter(|_| header.is_some_and(|header| header.column(&["y1"]).is_none()));
@@ -45,6 +49,12 @@ impl Opinions {
                 })
             };
             table.expect_width(row, width)?;
+            let headings = header.iter().flat_map(|header| {
+                (0..width)
+                    .filter(is_opinion)
+                    .map(|column| (header.line, header.cell(column).to_owned()))
+            });
+            (opinions.keys, opinions.headed) = (headings.collect(), true);
             opinions.values = (0..width)
                 .filter(is_opinion)
                 .map(|column| table.number(row, column))
@@ -82,18 +92,26 @@ impl Opinions {
 
     /// The opinions in the order of the agents, who are called `names` if they have any.
     pub fn in_order(self, names: &[String]) -> Result<Vec<f64>, InputError> {
-        if self.keys.is_empty() {
-            return Ok(self.values);
-        }
         let by_name: HashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
         // `agents.csv` has a quote before a name that looks like a formula.
         let named =
             |key: &str| by_name.get(key).or_else(|| by_name.get(key.strip_prefix('\'')?)).copied();
         let numbered = |key: &str| {
-            number::parse(key)
-                .filter(|number| number.fract() == 0.0 && *number >= 0.0)
-                .map(|number| number as usize)
+            number::parse(if self.headed {
+                key.trim_start_matches(|c: char| !c.is_ascii_digit())
+            } else {
+                key
+            })
+            .filter(|number| number.fract() == 0.0 && *number >= 0.0)
+            .map(|number| number as usize)
         };
+        if self.keys.is_empty()
+            || self.headed
+                && names.is_empty()
+                && self.keys.iter().any(|key| numbered(&key.1).is_none())
+        {
+            return Ok(self.values);
+        }
         let use_names = self.keys.iter().all(|key| named(&key.1).is_some())
             || self.keys.iter().any(|key| numbered(&key.1).is_none());
         let base = usize::from(!self.keys.iter().any(|key| numbered(&key.1) == Some(0)));
@@ -137,19 +155,26 @@ impl Opinions {
 fn split(table: &Table) -> Result<(Option<&Row>, &[Row]), InputError> {
     let has_number = |row: &Row| row.cells.iter().any(|cell| number::is_meant(cell));
     let last = &table.rows[table.rows.len() - 1];
+    let opening = table
+        .rows
+        .iter()
+        .position(|row| row.cells.iter().all(|cell| number::is_meant(cell)))
+        .unwrap_or(table.rows.len() - 1);
     let is_header = |row: &Row| {
         row.column(&OPINIONS).is_some()
             && !has_number(row)
             && row.cells.len() <= last.cells.len() + usize::from(table.delimiter != b' ')
     };
-    if let Some(at) = table.rows[..table.rows.len() - 1].iter().rposition(is_header) {
+    if let Some(at) = table.rows[..opening].iter().rposition(is_header) {
         return Ok((Some(&table.rows[at]), &table.rows[at + 1..]));
     }
     // A title may hold a year, but does not have the last row's numbers in the same places.
     let numeric =
         |row: &Row| row.cells.iter().map(|cell| number::is_meant(cell)).collect::<Vec<_>>();
     let (header, data) = table.header_and_data(|row| {
-        has_number(row) && (numeric(row) == numeric(last) || numeric(row).iter().all(|&is| is))
+        has_number(row)
+            && (numeric(row) == numeric(last)
+                || number::is_meant(row.cell(0)) && row.cells.len() == last.cells.len())
     })?;
     Ok((header.filter(|header| header.cells.len() == data[0].cells.len()), data))
 }

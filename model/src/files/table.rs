@@ -123,6 +123,25 @@ impl Table {
         Ok(())
     }
 
+    /// Drops the row numbers that pandas and R write under an empty corner, and pandas's column
+    /// numbers with them.
+    pub fn without_index(mut self) -> Self {
+        let counts = |cells: &mut dyn Iterator<Item = &str>, from: usize| {
+            cells.zip(from..).all(|(cell, number)| cell.parse() == Ok(number))
+        };
+        if let [header, data @ ..] = &self.rows[..]
+            && header.cell(0).is_empty()
+            && !data.is_empty()
+            && data.iter().all(|row| row.cells.len() > 1)
+            && (0..2).any(|from| counts(&mut data.iter().map(|row| row.cell(0)), from))
+        {
+            let numbered = counts(&mut header.cells[1..].iter().map(String::as_str), 0);
+            self.rows.drain(..usize::from(numbered));
+            self.rows.iter_mut().for_each(|row| _ = row.cells.remove(0));
+        }
+        self
+    }
+
     /// Splits the rows into the header, if there is one, and the data, which begin at the first
     /// row that `is_data`. Rows above the header are titles.
     pub fn header_and_data(

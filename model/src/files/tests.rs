@@ -67,7 +67,12 @@ fn tables_read_the_same_however_they_were_saved() {
             "seed {seed}"
         );
         assert_eq!(
-            controls::parse("f", &saved("tick,time,u1,u2\n0,0.0,0.5,1e-3\n1,0.5,-2,0\n"), 2, 2),
+            controls::parse(
+                "f",
+                &saved("tick,time,u1,u2\n0,0.0,0.5,1e-3\n1,0.5,-2,0\n"),
+                (2, 0.5),
+                &["", ""]
+            ),
             Ok(vec![0.5, 1e-3, -2.0, 0.0]),
             "seed {seed}"
         );
@@ -238,7 +243,7 @@ fn damaged_files_are_read_or_refused_by_name() {
             arcs("f", &text).err(),
             opinions(&text).err(),
             matrix(&text).err(),
-            controls::parse("f", &text, 2, 1).err(),
+            controls::parse("f", &text, (2, 1.0), &[""]).err(),
         ];
         assert!(
             errors
@@ -246,6 +251,59 @@ fn damaged_files_are_read_or_refused_by_name() {
                 .flatten()
                 .all(|error| error.place.starts_with('f') && error.problem.contains([';', ','])),
             "{text:?}: {errors:?}"
+        );
+    }
+}
+
+#[test]
+fn headings_and_names_are_told_apart() {
+    for text in [
+        "v0 v1\nv1 v2\nv2 v0\n",
+        "start end\nstart a\na end\n",
+        ",u,v\n0,10,20\n1,20,30\n2,30,10\n",
+        ",0,1\n0,a,b\n1,b,c\n2,c,a\n",
+        "from,to\na,b\nb,c\nfrom,to\nc,a\n",
+    ] {
+        assert_eq!(arcs("f", text).map(|arcs| arcs.len()), Ok(6), "{text}");
+    }
+    let weights = |text| arcs("f", text).unwrap().iter().map(|arc| arc.2).collect::<Vec<_>>();
+    assert_eq!(weights("a b {'Value': np.float64(0.2)}\nb c {}\n"), [0.2, 0.2, 1.0, 1.0]);
+    let warnings = |text| graph::parse("f", text, None).unwrap().warnings.concat();
+    assert!(
+        warnings("Source,Target,Type\na,b,Directed\n").contains("network.directed")
+            && warnings("New York b\nb c\nc d\n").contains("line 1")
+    );
+    let drawn = "<graphml><graph><node id='n0'><data key='d'><y:S><y:NodeLabel>Al</y:NodeLabel></y:S></data></node><node id='n1'/></graph></graphml>";
+    assert_eq!(graph::parse("f", drawn, None).unwrap().names, ["Al", "n1"]);
+
+    for text in [
+        "y3,y1,y2\n2,0.5,-1",
+        ",V1,V2,V3\n1,0.5,-1,2",
+        ",0,1,2\n0,0.5,-1,2",
+        "left,middle,right\n0.5,-1,2",
+    ] {
+        assert_eq!(opinions(text), Ok(vec![0.5, -1.0, 2.0]), "{text}");
+    }
+    assert_eq!(
+        Opinions::parse("f", "Bo,Al\n2.5,1\n").unwrap().in_order(&["Al".into(), "Bo".into()]),
+        Ok(vec![1.0, 2.5])
+    );
+    assert_eq!(controls::parse("f", "Bo,Al\n2.5,1\n", (1, 1.0), &["Al", "Bo"]), Ok(vec![1.0, 2.5]));
+    assert_eq!(Matrix::parse("f", "RTT (s),a,b\na,0,2\nb,2,0\n").unwrap().unit, Some("s"));
+    for (error, cause) in [
+        (opinions("opinion\n0.1\nopinion\n0.3\n").err(), "f:3: cell 1 is `opinion`"),
+        (opinions("1,abc\n2,0.2\n").err(), "f:1: cell 2 is `abc`"),
+        (
+            controls::parse("f", "time,u1\n0,1\n0.5,1\n", (2, 1.0), &[""]).err(),
+            "not that of tick 1",
+        ),
+        (matrix("0;1.200\n980;0\n").err(), "may group thousands"),
+        (matrix(",Roma,Oslo\nOslo,5,0\nRome,0,6\n").err(), "spell them alike"),
+        (matrix("from,to,rtt\n1,2,5\n2,3,5\n1,3,5\n").err(), "list of pairs"),
+    ] {
+        assert!(
+            error.as_ref().is_some_and(|error| error.to_string().contains(cause)),
+            "{cause}: {error:?}"
         );
     }
 }

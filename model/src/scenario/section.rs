@@ -163,6 +163,13 @@ impl<'a> Field<'a> {
         if self.value.as_array().is_some_and(|list| list.len() > limits::ENTRIES) {
             return Err(self.error(format!("the limit is {} entries; use fewer", limits::ENTRIES)));
         }
+        if self
+            .value
+            .as_table()
+            .is_some_and(|table| table.keys().all(|key| key.parse::<usize>().is_ok()))
+        {
+            return Err(self.error("there is no such entry to change; set the whole list, as in `event=[{tick=5,cut=[1,2]}]`"));
+        }
         self.list("a list of tables, each headed by the name in double brackets")
     }
 

@@ -31,6 +31,8 @@ pub(super) struct Draft {
     by_id: HashMap<String, AgentIndex>,
     pub edges: Vec<Edge>,
     pub directed: bool,
+    /// Whether an edge list, which is undirected unless the scenario says so, mentions direction.
+    pub hints_at_direction: bool,
     /// Whether the format lists its nodes, so that an edge to any other is a mistake.
     pub declares_nodes: bool,
     warnings: Vec<String>,
@@ -128,6 +130,9 @@ impl Draft {
                     limits::AGENTS
                 ),
             ));
+        }
+        if self.hints_at_direction && directed.is_none() {
+            self.warn("it mentions direction, but was read as undirected; set `network.directed` to say which you mean");
         }
         let weighted = self.edges.iter().any(|edge| edge.weight.is_some());
         let unweighted = self.edges.iter().filter(|edge| edge.weight.is_none()).count();

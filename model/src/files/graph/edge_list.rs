@@ -55,8 +55,27 @@ struct Columns {
 }
 
 pub(super) fn read(name: &str, text: &str, draft: &mut Draft) -> Result<(), InputError> {
-    let table = Table::parse(name, &without_dictionaries(text))?;
+    let table = Table::parse(name, &without_dictionaries(text))?.without_index();
     let columns = columns(&table, draft)?;
+    let above = &table.rows[..columns.first_row];
+    for row in &above[..above.len() - usize::from(columns.headed)] {
+        draft.warn(format!(
+            "line {} was taken for a title or header, not an edge: `{}`",
+            row.line,
+            excerpt(&row.cells.join(" "))
+        ));
+    }
+    // Gephi says so in a column, and KONECT and SNAP in a comment.
+    let comments = table.comments.iter().take(3).flat_map(|comment| comment.1.split_whitespace());
+    let mut words = comments.chain(
+        table
+            .rows
+            .iter()
+            .take(OPENING_ROWS)
+            .flat_map(|row| row.cells.iter().skip(2).map(String::as_str)),
+    );
+    draft.hints_at_direction =
+        words.any(|word| ["directed", "asym"].contains(&word.to_lowercase().as_str()));
     let weighted = |&column: &usize| {
         table.rows[columns.first_row..].iter().any(|row| !row.cell(column).is_empty())
     };
@@ -64,6 +83,9 @@ pub(super) fn read(name: &str, text: &str, draft: &mut Draft) -> Result<(), Inpu
     for row in &table.rows[columns.first_row..] {
         if !columns.headed || row.cells.len() > columns.width {
             table.expect_width(row, columns.width)?;
+        }
+        if columns.headed && row.cells == above[above.len() - 1].cells {
+            continue;
         }
         let ids = columns.ends.map(|column| row.cell(column));
         if ids.contains(&"") {
@@ -88,17 +110,25 @@ pub(super) fn read(name: &str, text: &str, draft: &mut Draft) -> Result<(), Inpu
 
 /// NetworkX writes an edge's attributes as `{}` or `{'weight': 2}`. Only the weight is kept.
 fn without_dictionaries(text: &str) -> String {
+    let weighted = text.lines().any(|line| {
+        line.contains('{')
+            && ["'weight':", "'value':"].iter().any(|key| line.to_lowercase().contains(key))
+    });
+    let unstated = if weighted { "1" } else { "" };
     let plain = |line: &str| {
         let (edge, attributes) = line.trim_end().strip_suffix('}')?.split_once('{')?;
         let delimiter = edge.chars().last().filter(|c| {
             " \t,;".contains(*c) && (attributes.is_empty() || attributes.contains("':"))
         })?;
-        let weight =
-            attributes.split_once("'weight':").and_then(|(_, rest)| rest.split(',').next());
+        let attributes = attributes.to_lowercase();
+        let value = |key: &str| attributes.split_once(key)?.1.split(',').next();
+        let weight = value("'weight':")
+            .or(value("'value':"))
+            .map(|weight| weight.trim().trim_start_matches("np.float64(").trim_end_matches(')'));
         Some(format!(
             "{}{delimiter}{}",
             edge.trim_end_matches(delimiter),
-            weight.unwrap_or_default().trim()
+            weight.unwrap_or(unstated)
         ))
     };
     text.lines().map(|line| plain(line).unwrap_or_else(|| line.to_owned()) + "\n").collect()
@@ -108,9 +138,15 @@ fn columns(table: &Table, draft: &mut Draft) -> Result<Columns, InputError> {
     let rows = &table.rows;
     let opening = &rows[..rows.len().min(OPENING_ROWS)];
     let named = |row: &Row| {
-        Some([row.column(&SOURCES)?, row.column(&TARGETS)?]).filter(|_| {
-            table.delimiter != b' ' || row.cells.len() <= rows[rows.len() - 1].cells.len() + 1
-        })
+        let ends = [row.column(&SOURCES)?, row.column(&TARGETS)?];
+        // Nodes may be called `v1` or `start` too, but then they come again.
+        let names_it = |other: &Row| {
+            other.cells != row.cells
+                && ends.iter().any(|&a| ends.iter().any(|&b| other.cell(a) == row.cell(b)))
+        };
+        let is_prose =
+            table.delimiter == b' ' && row.cells.len() > rows[rows.len() - 1].cells.len() + 1;
+        (!is_prose && !rows.iter().any(names_it)).then_some(ends)
     };
     if let Some((at, ends)) =
         opening.iter().enumerate().find_map(|(at, row)| Some((at, named(row)?)))
@@ -151,21 +187,10 @@ fn columns(table: &Table, draft: &mut Draft) -> Result<Columns, InputError> {
         return Err(table.error(typical.line, problem));
     }
     let first_row = first_edge(table, width)?;
-    if let Some(header) =
-        first_row.checked_sub(1).map(|above| &rows[above]).filter(|row| row.cells.len() == width)
-    {
-        draft.warn(format!(
-            "line {} was taken for a header: `{}`",
-            header.line,
-            excerpt(&header.cells.join(" "))
-        ));
-        if width == 3
-            && ["time", "timestamp", "date", "year"].contains(&heading(header.cell(2)).as_str())
-        {
-            return Ok(Columns { first_row, ends: [0, 1], weight: None, width, headed: false });
-        }
-    }
-    Ok(Columns { first_row, ends: [0, 1], weight: (width == 3).then_some(2), width, headed: false })
+    let third =
+        first_row.checked_sub(1).map(|header| heading(rows[header].cell(2))).unwrap_or_default();
+    let weighted = width == 3 && !["time", "timestamp", "date", "year"].contains(&third.as_str());
+    Ok(Columns { first_row, ends: [0, 1], weight: weighted.then_some(2), width, headed: false })
 }
 
 /// The first row that is an edge, where no header says so in words that we know.

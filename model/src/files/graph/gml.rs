@@ -88,7 +88,7 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), InputError> {
                 open.push((key, line));
             }
             Some(Token::Text(value)) if in_graph && open.len() == 1 && key == "directed" => {
-                draft.directed = value != "0"
+                draft.directed = is_yes(value)
             }
             Some(Token::Text(value)) if in_graph && open.len() == 2 => {
                 record.push((key, quick_xml::escape::unescape(value).unwrap_or(value.into())))
@@ -137,9 +137,13 @@ fn add(draft: &mut Draft, kind: &str, record: &Record<'_>, line: usize) -> Resul
                 .map(|text| draft.weight(text, line))
                 .transpose()?;
             let ends = ids.map(|id| draft.node(id, line));
-            draft.edges.push(Edge { ends, weight, directed: None, line });
+            draft.edges.push(Edge { ends, weight, directed: value("directed").map(is_yes), line });
         }
         _ => {}
     }
     Ok(())
+}
+
+fn is_yes(value: &str) -> bool {
+    !["0", "false", "no"].contains(&value.to_lowercase().as_str())
 }

@@ -14,6 +14,8 @@ enum Open {
     Edge(usize),
     /// `data` under this key, or `default`.
     Value(Option<String>),
+    /// A label in a drawing by yEd.
+    Label,
     Other,
 }
 
@@ -120,7 +122,11 @@ impl Document {
         };
         // Editors keep drawings inside `data`, whose elements may have any name.
         if self.open.iter().any(|open| matches!(open, Open::Value(_))) {
-            return Ok(Open::Other);
+            if name != "nodelabel" {
+                return Ok(Open::Other);
+            }
+            self.text.clear();
+            return Ok(Open::Label);
         }
         self.text.clear();
         Ok(match name {
@@ -163,6 +169,16 @@ impl Document {
         match (self.open.pop(), self.open.last()) {
             (Some(Open::Value(Some(key))), Some(owner)) => {
                 self.data.push((owner.clone(), key, std::mem::take(&mut self.text), line))
+            }
+            (Some(Open::Label), _) => {
+                let node = self
+                    .open
+                    .iter()
+                    .rfind(|open| matches!(open, Open::Node(_)))
+                    .filter(|_| !self.text.trim().is_empty());
+                self.data.extend(
+                    node.map(|node| (node.clone(), "name".to_owned(), self.text.clone(), line)),
+                );
             }
             (Some(Open::Value(None)), Some(Open::Key(id))) => {
                 _ = self

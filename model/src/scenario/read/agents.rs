@@ -22,6 +22,11 @@ impl<'a> Directory<'a> {
         self.wiring.agents()
     }
 
+    /// Empty where agents have no names.
+    pub fn name(&self, agent: AgentIndex) -> &'a str {
+        self.names.get(agent as usize).map_or("", String::as_str)
+    }
+
     pub fn agent(&self, field: &Field<'_>) -> Read<AgentIndex> {
         let Some(name) = field.value.as_str().filter(|_| !self.names.is_empty()) else {
             return Ok(field.whole(1..=self.agents() as u64)? as AgentIndex - 1);

@@ -12,7 +12,7 @@ pub(super) fn read(
     section: &mut Section<'_>,
     directory: &Directory<'_>,
     shape: Shape,
-    ticks: Tick,
+    (ticks, dt): (Tick, f64),
     inputs: &mut Inputs,
     warnings: &mut Vec<String>,
 ) -> Read<(Vec<AgentIndex>, Control)> {
@@ -46,7 +46,11 @@ pub(super) fn read(
         assume_perfect: section
             .or("assume", "links")
             .choice(&[("links", false), ("perfect", true)])?,
-        limit: section.get("limit").map(|field| field.positive()).transpose()?,
+        limit: section
+            .get("limit")
+            .filter(|field| field.value.as_str() != Some("none"))
+            .map(|field| field.positive())
+            .transpose()?,
         gain: section.or("gain", 1.0 / 3.0).positive()?,
         given: Vec::new(),
     };
@@ -54,7 +58,8 @@ pub(super) fn read(
         let missing = section
             .error("method", "`file` needs `control.file`; name a CSV file of controls there");
         let file = inputs.read(section, "file")?.ok_or(missing)?;
-        control.given = files::controls::parse(&file.name, &file.text, ticks, controlled.len())?;
+        let names: Vec<&str> = controlled.iter().map(|&agent| directory.name(agent)).collect();
+        control.given = files::controls::parse(&file.name, &file.text, (ticks, dt), &names)?;
         if let Some(at) =
             control.limit.and_then(|limit| control.given.iter().position(|u| u.abs() > limit))
         {

@@ -63,8 +63,9 @@ fn add_measured_delays(
 ) -> Read<()> {
     let Some(file) = inputs.read(section, "matrix")? else { return Ok(()) };
     let matrix = Matrix::parse(&file.name, &file.text)?;
-    if let Some(median) =
-        matrix.median().filter(|&median| median < 1.0 && !section.has("matrix_unit"))
+    if let Some(median) = matrix
+        .median()
+        .filter(|&median| median < 1.0 && matrix.unit.is_none() && !section.has("matrix_unit"))
     {
         let problem = format!(
             "the times in {} (median {median}) may be seconds or milliseconds; set `links.matrix_unit` to \"s\" or \"ms\"",
@@ -72,8 +73,11 @@ fn add_measured_delays(
         );
         return Err(section.error("matrix", problem));
     }
-    let per_second =
-        section.or("matrix_unit", "ms").choice(&[("ms", 1e3), ("s", 1.0), ("us", 1e6)])?;
+    let per_second = section.or("matrix_unit", matrix.unit.unwrap_or("ms")).choice(&[
+        ("ms", 1e3),
+        ("s", 1.0),
+        ("us", 1e6),
+    ])?;
     for (link, listener, sender) in directory.wiring.channels() {
         let ticks = clock.ticks_in(matrix.between(sender, listener)? / per_second / 2.0);
         laws[link].delay += ticks.ok_or_else(|| section.error("matrix", NEEDS_TICK))?;

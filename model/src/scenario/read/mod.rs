@@ -57,7 +57,7 @@ pub(super) fn scenario(source: &Source) -> Read<Scenario> {
     let target =
         consensus.or("target", 0).number_that("a number within ±1e12", |y| !has_diverged(y))?;
     let (controlled, settings) =
-        control::read(&mut control, &directory, shape, ticks, &mut inputs, &mut warnings)?;
+        control::read(&mut control, &directory, shape, (ticks, dt), &mut inputs, &mut warnings)?;
     let laws = links::read(&mut links, &directory, clock, &mut inputs)?;
     let sparse = ((ticks + hold + 1) * agents as u64).div_ceil(RECORDED_VALUES);
     let rule = Rule { agents, seed, dt, target, reaction, coupling };

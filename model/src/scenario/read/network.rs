@@ -151,7 +151,7 @@ fn sides(section: &mut Section<'_>, listed: Option<usize>) -> Read<(usize, usize
     {
         let wanted = agents
             .map_or_else(|| format!("from 2 to {}", limits::AGENTS), |agents| agents.to_string());
-        return Err(section.error("rows", format!("{rows} rows of {columns} do not make {wanted} agents; set `network.rows` and `network.columns`")));
+        return Err(section.error("rows", format!("a grid of {rows} by {columns} does not have {wanted} agents; set `network.rows` and `network.columns`")));
     }
     section.or("rows", rows as i64);
     section.or("columns", columns as i64);
