@@ -30,8 +30,6 @@ pub struct Process {
     pub address: String,
     /// Whether it is connected.
     pub alive: bool,
-    /// Whether we started it, and so can end and replace it.
-    pub ours: bool,
 }
 
 /// All agents' answer to one order.

@@ -4,8 +4,9 @@ use opinet_control::Plan;
 use opinet_model::Tick;
 use opinet_model::scenario::Scenario;
 
-/// An order is for at most this many updates, so that signals are noticed soon.
-const UPDATES_PER_ORDER: u64 = 20_000_000;
+/// An order is for at most this many agents and links times ticks in each process, so that signals
+/// are noticed soon.
+const WORK_PER_ORDER: u64 = 60_000_000;
 /// A report holds about this many opinions at most, which bounds the coordinator's memory.
 const VALUES_PER_REPORT: u64 = 500_000;
 /// An order is for about this many messages between processes, a fraction of a second's worth.
@@ -37,7 +38,7 @@ impl Schedule {
         let batch = 1 + scenario.links.plain_delay().unwrap_or(0);
         let by_messages = batch * MESSAGES_PER_ORDER / processes.max(1) as u64;
         let mut longest = by_messages.clamp(*TICKS_PER_ORDER.start(), *TICKS_PER_ORDER.end());
-        longest = longest.min(UPDATES_PER_ORDER * 3 / (agents + links));
+        longest = longest.min(WORK_PER_ORDER * processes.max(1) as u64 / (agents + links));
         longest = longest.min(VALUES_PER_REPORT / scenario.system.controlled.len().max(1) as u64);
         let wall_tick = scenario.clock.wall_tick();
         if let Some(tick) = wall_tick {

@@ -31,11 +31,6 @@ impl Matrix {
         copy
     }
 
-    /// The number of rows.
-    pub fn rows(&self) -> usize {
-        self.rows
-    }
-
     /// The number of columns.
     pub fn columns(&self) -> usize {
         self.columns

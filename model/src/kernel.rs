@@ -192,6 +192,23 @@ fn spans(system: &System, agents: &Range<usize>) -> Vec<Span> {
     spans
 }
 
+/// Takes the step without controls, and tells whether any opinion has diverged.
+#[inline(always)]
+fn advance(
+    next: &mut [f64],
+    opinions: &[f64],
+    pulls: impl Iterator<Item = f64>,
+    drifts: &[f64],
+    dt: f64,
+) -> bool {
+    let mut within = true;
+    for (((next, y), pull), drift) in next.iter_mut().zip(opinions).zip(pulls).zip(drifts) {
+        *next = y + dt * (pull + drift);
+        within &= !has_diverged(*next);
+    }
+    !within
+}
+
 impl Layout {
     fn step(&self, tiles: &[Tile], scratch: &mut Scratch, now: Now<'_>, next: &mut [f64]) -> bool {
         vectorised(
@@ -218,30 +235,30 @@ impl Layout {
         let Scratch { reaction, coupling, rates, pulls } = scratch;
         let (first, dt) = (tile.agents.start, self.system.rule.dt);
         let opinions = &now.opinions[tile.agents.clone()];
+        let drifts = reaction.run(&self.system, first, opinions, now.mean);
+        // Inside a chain the pulls need not be stored on the way.
+        if let ([Span { banded: true, .. }], Heard::Row(row), None, []) =
+            (&tile.spans[..], now.heard, &coupling, &tile.controls[..])
+            && self.system.wiring.links_of(first).len() == 2
+        {
+            return advance(next, opinions, self.first_two_pulls(first, opinions, row), drifts, dt);
+        }
         let rates = &mut rates[..opinions.len()];
         for Span { agents, banded } in &tile.spans {
             let rates = &mut rates[agents.start - first..agents.end - first];
             match now.heard {
-                Heard::Row(row) if *banded => {
-                    self.pull_band(
-                        agents,
-                        &now.opinions[agents.clone()],
-                        row,
-                        coupling,
-                        pulls,
-                        rates,
-                    );
-                }
+                Heard::Row(row) if *banded => self.pull_band(
+                    agents,
+                    &now.opinions[agents.clone()],
+                    row,
+                    coupling,
+                    pulls,
+                    rates,
+                ),
                 _ => self.pull_each(agents, now, coupling, pulls, rates),
             }
         }
-        let drifts = reaction.run(&self.system, first, opinions, now.mean);
-        let mut diverged = false;
-        for (((next, &y), &pull), &drift) in next.iter_mut().zip(opinions).zip(&*rates).zip(drifts)
-        {
-            *next = y + dt * (pull + drift);
-            diverged |= has_diverged(*next);
-        }
+        let diverged = advance(next, opinions, rates.iter().copied(), drifts, dt);
         if now.controls.is_empty() || tile.controls.is_empty() {
             return diverged;
         }
@@ -249,6 +266,32 @@ impl Layout {
             next[at] = opinions[at] + dt * ((rates[at] + drifts[at]) + now.controls[column]);
         }
         next.iter().fold(false, |any, &y| any | has_diverged(y))
+    }
+
+    /// The weight of a band's link, and the opinions that it shows to `count` agents.
+    #[inline(always)]
+    fn side<'a>(&self, link: usize, row: &'a [f64], count: usize) -> (f64, &'a [f64]) {
+        (
+            self.system.wiring.weights[link],
+            &row[self.system.wiring.sources[link] as usize..][..count],
+        )
+    }
+
+    /// The pull of the first two neighbours on each agent of a band, under the plain coupling.
+    #[inline(always)]
+    fn first_two_pulls<'a>(
+        &self,
+        first: usize,
+        own: &'a [f64],
+        row: &'a [f64],
+    ) -> impl Iterator<Item = f64> + 'a {
+        let link = self.system.wiring.links_of(first).start;
+        let ((first, lefts), (second, rights)) =
+            (self.side(link, row, own.len()), self.side(link + 1, row, own.len()));
+        own.iter().zip(lefts).zip(rights).map(
+            #[inline(always)]
+            move |((y, left), right)| (0.0 + first * (left - y)) + second * (right - y),
+        )
     }
 
     /// Adds the neighbours' pulls one side at a time: all the left ones, then all the right ones.
@@ -263,21 +306,16 @@ impl Layout {
         rates: &mut [f64],
     ) {
         let wiring = &self.system.wiring;
-        let side = |link: usize| {
-            (wiring.weights[link], &row[wiring.sources[link] as usize..][..own.len()])
-        };
         let mut links = wiring.links_of(agents.start);
         if coupling.is_none() && links.len() >= 2 {
-            // Two sides in one pass, which is all of them on a chain.
-            let ((first, lefts), (second, rights)) = (side(links.start), side(links.start + 1));
-            for (((rate, left), right), y) in rates.iter_mut().zip(lefts).zip(rights).zip(own) {
-                *rate = (0.0 + first * (left - y)) + second * (right - y);
+            for (rate, pull) in rates.iter_mut().zip(self.first_two_pulls(agents.start, own, row)) {
+                *rate = pull;
             }
             links.start += 2;
         } else {
             rates.fill(0.0);
         }
-        for (weight, theirs) in links.map(side) {
+        for (weight, theirs) in links.map(|link| self.side(link, row, own.len())) {
             if let Some(coupling) = coupling {
                 pulls.resize(own.len(), 0.0);
                 for ((pull, z), y) in pulls.iter_mut().zip(theirs).zip(own) {

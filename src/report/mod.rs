@@ -2,7 +2,7 @@
 
 pub(crate) mod page;
 pub(crate) mod scene;
-pub(crate) mod thinning;
+mod thinning;
 pub(crate) mod trace;
 
 use crate::Error;
@@ -11,7 +11,7 @@ use crate::folder::rows::{Layout, Reader};
 use crate::folder::tables::{self, Traffic};
 use crate::story::Story;
 use crate::summary::Summary;
-use crate::sweep::grid::Grid;
+use crate::sweep::grid::{Axis, Grid};
 use crate::sweep::table::Point;
 use opinet_control::Plan;
 use opinet_model::block::Snapshot;
@@ -67,6 +67,14 @@ pub(crate) fn render(
     ))
 }
 
+#[derive(serde::Serialize)]
+struct SweepData<'a> {
+    axes: &'a [Axis],
+    points: &'a [Point],
+    seeds: usize,
+    combinations: usize,
+}
+
 /// The report on a sweep, whose first run is of `first`.
 pub(crate) fn render_sweep(
     grid: &Grid,
@@ -77,7 +85,8 @@ pub(crate) fn render_sweep(
 ) -> String {
     let header =
         format!("<header class=\"verdict\"><h1>sweep</h1><p>{}</p></header>", escape(headline));
-    let data = json!({ "axes": grid.axes, "points": points, "seeds": grid.seeds, "combinations": grid.points() });
+    let data =
+        SweepData { axes: &grid.axes, points, seeds: grid.seeds, combinations: grid.points() };
     Page::Sweep.render("sweep", &body(&header, warnings, &grid.source.to_toml(first)), &data)
 }
 

@@ -43,12 +43,12 @@ impl Page {
             .join("\n")
     }
 
-    pub fn render(self, title: &str, body: &str, data: &serde_json::Value) -> String {
+    pub fn render(self, title: &str, body: &str, data: &impl serde::Serialize) -> String {
         let (title, style, script) =
             (escape(title), include_str!("../web/style.css"), self.script());
         let own_style =
             if matches!(self, Page::Live) { include_str!("../web/live.css") } else { "" };
-        let data = data.to_string().replace('<', "\\u003c");
+        let data = serde_json::to_string(data).unwrap_or_default().replace('<', "\\u003c");
         format!(
             r#"<!doctype html>
 <html lang="en">

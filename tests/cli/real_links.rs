@@ -71,7 +71,7 @@ fn a_wall_clock_run_reports_real_latency_and_verifies() {
 
 #[test]
 fn a_broken_link_between_living_agents_is_made_again() {
-    for settings in ["time.horizon=20000", "time.horizon=800 time.clock=wall"] {
+    for settings in ["time.horizon=20000", "time.horizon=1200 time.clock=wall"] {
         let (lab, connections) = (Lab::new(), Connections::default());
         let settings = format!("network.agents=3 control.method=local {settings}");
         let (running, address) = coordinator(&lab, TOKEN, &format!("{settings} --timeout 2"));

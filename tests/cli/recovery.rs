@@ -22,11 +22,12 @@ fn states(lab: &Lab) -> Vec<PathBuf> {
 }
 
 /// Leaves an interrupted run with two checkpoints in `out`.
-fn interrupt(lab: &Lab, flags: &str) {
-    let running = lab.start(&format!("run {LONG} {flags} --checkpoint-every 0 --out out"));
+fn interrupt(lab: &Lab) {
+    let running = lab.start(&format!("run {LONG} --checkpoint-every 0 --out out"));
     wait_until("there are two checkpoints", || states(lab).len() >= 2);
+    signal(running.child.id(), Signal::STOP);
     lab.line("resume out").expect(2, "another opinet is writing there");
-    signal(running.child.id(), Signal::INT);
+    [Signal::INT, Signal::CONT].into_iter().for_each(|next| signal(running.child.id(), next));
     running.wait().expect(130, "opinet resume out");
 }
 
@@ -94,7 +95,7 @@ fn damage_falls_back_to_what_is_whole() {
     let halve = |path: PathBuf| fs::write(&path, &fs::read(&path).unwrap()[..40]).unwrap();
     for damage in ["state", "plan", "rows"] {
         let lab = Lab::new();
-        interrupt(&lab, "");
+        interrupt(&lab);
         lab.line("verify out").expect(2, "the run is unfinished");
         halve(match damage {
             "state" => states(&lab).pop().unwrap(),
@@ -120,7 +121,7 @@ fn damage_falls_back_to_what_is_whole() {
 #[test]
 fn a_changed_scenario_is_not_resumed() {
     let lab = Lab::new();
-    interrupt(&lab, "");
+    interrupt(&lab);
     lab.write(
         "out/scenario.toml",
         fs::read_to_string(lab.path("out/scenario.toml")).unwrap().replace("seed = 0", "seed = 1"),

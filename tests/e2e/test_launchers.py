@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,11 @@ class Stack:
     def log(self):
         return self.lab.run("sh", "-c", f"docker logs {self.coordinator} 2>&1")
 
+    def let_run(self, epochs):
+        """Waits for the agents to link up that often, and then for a checkpoint's worth of time."""
+        wait_until(lambda: self.log().count("all agents are linked") == epochs)
+        time.sleep(1.5)
+
     def finish(self):
         assert self.lab.run("docker", "wait", self.coordinator).strip() == "0", self.log()
         assert set(self.lab.run("docker", "wait", *self.agents).split()) == {"0"}
@@ -68,12 +74,12 @@ def test_compose_survives_a_killed_container_and_one_cut_off(stack):
     docker, network = stack.lab.run, f"{stack.name}_default"
     stack.lab.environment["OPINET_TIMEOUT"] = "4"
     horizon = f"time.horizon={400_000 // int(AGENTS)}"
-    stack.up("--set", horizon, "--set", "control.method=feedback", "--set", "links.jitter=1")
-    wait_until(lambda: " ticks\n" in stack.log())
+    stack.up("-v", "--set", horizon, "--set", "control.method=feedback", "--set", "links.jitter=1")
+    stack.let_run(epochs=1)
     docker("docker", "kill", stack.agents[2])
     wait_until(lambda: "rolling back" in stack.log())
     docker("docker", "start", stack.agents[2])
-    wait_until(lambda: " ticks\n" in stack.log().split("rolling back")[1])
+    stack.let_run(epochs=2)
     docker("docker", "network", "disconnect", network, stack.agents[5])
     wait_until(lambda: stack.log().count("rolling back") == 2)
     docker("docker", "network", "connect", network, stack.agents[5])

@@ -164,7 +164,6 @@ impl Seats {
             pid: member.hello.pid,
             address: member.hello.address.clone(),
             alive: !self.is_lost(place),
-            ours: self.launcher.is_some(),
         };
         self.members.iter().enumerate().map(process).collect()
     }

@@ -56,6 +56,7 @@ fn chain_rule(
         Op::Add => (one, Some(one)),
         Op::Sub => (one, Some(minus_one)),
         Op::Mul => (b, Some(a)),
+        Op::NegMul => (graph.apply(Op::Neg, &[b]), Some(graph.apply(Op::Neg, &[a]))),
         Op::Div | Op::DivBy(_) => {
             let ratio = graph.apply(Op::Div, &[value, b]);
             (graph.apply(Op::Div, &[one, b]), Some(graph.apply(Op::Neg, &[ratio])))

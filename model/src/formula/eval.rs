@@ -9,7 +9,7 @@ use super::{Formula, Variable};
 use crate::maths::{FEWEST_VECTORISED, vectorised};
 
 /// The most values in one evaluation: few enough for a formula's registers to stay in L1 cache.
-pub const LANES: usize = 256;
+pub const LANES: usize = 512;
 
 /// A column of values for each variable that a formula uses.
 #[derive(Debug, Default, Clone, Copy)]

@@ -40,6 +40,9 @@ impl Graph {
 
     /// Adds an operation. On constants it is carried out now, with the same arithmetic.
     pub(super) fn apply(&mut self, op: Op, given: &[NodeId]) -> NodeId {
+        if let (Op::Neg, Node::Apply(Op::Mul, factors)) = (op, self.0[given[0]]) {
+            return self.push(Node::Apply(Op::NegMul, factors));
+        }
         let operands = std::array::from_fn(|slot| *given.get(slot).unwrap_or(&given[0]));
         match operands.map(|id| self.constant(id)) {
             [Some(a), Some(b), Some(c)] => {

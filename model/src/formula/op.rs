@@ -19,6 +19,8 @@ pub(super) enum Op {
     Add,
     Sub,
     Mul,
+    /// `-(a·b)` in one pass.
+    NegMul,
     Div,
     /// Division by a second operand that is this constant.
     DivBy(Divisor),
@@ -73,6 +75,7 @@ impl Op {
             Op::Add => each!(|a, b, _| a + b),
             Op::Sub => each!(|a, b, _| a - b),
             Op::Mul => each!(|a, b, _| a * b),
+            Op::NegMul => each!(|a, b, _| -(a * b)),
             Op::Div | Op::DivBy(_) => each!(|a, b, _| a / b),
             Op::Pow => each!(|a, b, _| maths::pow(a, b)),
             Op::FractionalPow => each!(|a, b, _| maths::fractional_pow(a, b)),
