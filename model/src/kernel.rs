@@ -11,8 +11,9 @@ use crate::system::System;
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// Below this many agents a thread, waking the thread costs more than it saves.
-const AGENTS_PER_THREAD: usize = 32_768;
+/// Threads take the agents in shares of about this many: enough to be worth waking a thread for,
+/// and few enough that a thread on a slower core just takes fewer shares.
+const AGENTS_PER_SHARE: usize = 32_768;
 /// Shorter bands gain nothing from vector instructions.
 const SHORTEST_BAND: usize = 4;
 
@@ -142,11 +143,12 @@ impl Kernel {
             rates: vec![0.0; agents.min(LANES)],
             pulls: Vec::new(),
         };
-        let threads = match agents / AGENTS_PER_THREAD {
+        let shares = match agents / AGENTS_PER_SHARE {
             0 | 1 => 1,
-            worthwhile => worthwhile.min(rayon::current_num_threads()),
+            _ if rayon::current_num_threads() == 1 => 1,
+            shares => shares,
         };
-        let scratch = std::iter::repeat_with(scratch).take(threads).collect();
+        let scratch = std::iter::repeat_with(scratch).take(shares).collect();
         Self { layout: Layout { system, tiles }, scratch }
     }
 
