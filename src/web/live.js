@@ -37,7 +37,8 @@ function addFigures(count) {
   const unit = parseFloat(getComputedStyle(document.documentElement).fontSize);
   const thinned = start.scene.agents.length < count ? ` ${start.scene.agents.length} of ${number(count)} are drawn.` : '';
   const note = `Each circle is an agent: height and colour are its opinion, and it talks only along the lines. Click an agent to inspect it, or a line to cut it.${thinned}`;
-  const about = { title: 'The network', note, height: () => Math.max(280, window.innerHeight - 24.5 * unit) };
+  const room = () => Math.min(window.innerHeight - 24.5 * unit, byId('network').clientWidth);
+  const about = { title: 'The network', note, height: () => Math.max(280, room()) };
   network = addFigure(byId('network'), about, (width, height) => view.draw(width, height));
   network.element.append(html('div', { class: 'legend' },
     legendEntry('agent', svg('circle', { cx: 13, cy: 10, r: 8, fill: opinionRamp([0, 1], 0).colour(0.5), stroke: INK })),
