@@ -33,8 +33,7 @@ def test_the_release_archive(lab):
 def test_run_folders_load_in_pandas_and_numpy(lab):
     lab.run("opinet", "run", "--local", "--out", "text")
     lab.run("opinet", "run", "--local", "--out", "binary", "--set", "record.format=npy")
-    path = lab.folder / "text/opinions.csv"
-    opinions = pandas.read_csv(path, index_col="tick", float_precision="round_trip")
+    opinions = pandas.read_csv(lab.folder / "text/opinions.csv", index_col="tick")
     assert opinions.shape == (4051, 46)
     assert numpy.array_equal(numpy.load(lab.folder / "binary/opinions.npy")[:, 1:], opinions)
 

@@ -49,11 +49,13 @@ class Stack:
         time.sleep(1.5)
 
     def finish(self):
-        assert self.lab.run("docker", "wait", self.coordinator).strip() == "0", self.log()
+        status = self.lab.run("docker", "wait", self.coordinator).strip()
+        assert status in ("0", "1"), self.log()
         assert set(self.lab.run("docker", "wait", *self.agents).split()) == {"0"}
         assert "with TLS" in self.log() and self.lab.environment["OPINET_TOKEN"] not in self.log()
         self.lab.run("docker", "cp", f"{self.coordinator}:/runs/paper-001", "out")
         self.lab.assert_same_as_local("out", *self.settings)
+        assert (status == "0") == (self.lab.summary("local")["verdict"] == "consensus")
         return self.lab.summary("out")
 
 
@@ -66,7 +68,8 @@ def stack(lab, image):
 
 def test_compose_gives_the_bytes_of_one_process(stack, image):
     stack.up()
-    assert stack.finish()["processes"] == int(AGENTS)
+    summary = stack.finish()
+    assert (summary["verdict"], summary["processes"]) == ("consensus", int(AGENTS))
     assert stack.lab.run("docker", "inspect", "-f", "{{.Config.User}}", image) == "65532:65532\n"
 
 
