@@ -87,3 +87,19 @@ fn a_file_past_the_size_limit_is_refused_unread() {
     std::fs::File::create(lab.path("huge.csv")).unwrap().set_len(1 << 30).unwrap();
     lab.line("check network.file=huge.csv").expect(2, "larger than the limit of 256 MiB");
 }
+
+#[test]
+fn an_accent_may_be_joined_to_its_letter_or_follow_it() {
+    let lab = Lab::new();
+    let run = |[first, second, third, fourth]: [&str; 4]| {
+        lab.write("g.csv", format!("source,target\n{first},Al\nAl,Bo\nBo,{second}\n"));
+        lab.write("y.csv", format!("name,opinion\nAl,1\n{third},2\nBo,4\n"));
+        lab.write("u.csv", format!("Al,{third}\n0.5,0\n0,0.25\n"));
+        let files = "network.file=g.csv opinion.file=y.csv control.file=u.csv";
+        lab.local(&format!("{files} control.agents=[\"{fourth}\",\"Al\"] time.horizon=2"))
+            .opinions()
+    };
+    let (joined, apart) = ("Zo\u{eb}", "Zoe\u{308}");
+    assert_eq!(run([joined, apart, apart, apart]), run([joined; 4]));
+    assert_eq!(run([apart, apart, joined, joined]), run([joined; 4]));
+}

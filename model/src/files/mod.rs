@@ -8,6 +8,7 @@ pub mod opinions;
 mod table;
 mod text;
 
+pub(crate) use text::composed;
 pub use text::{Decoded, decode, read};
 
 #[cfg(test)]

@@ -307,3 +307,14 @@ fn headings_and_names_are_told_apart() {
         );
     }
 }
+
+#[test]
+fn names_that_look_alike_are_one_node_or_get_a_warning() {
+    let entity = "graph [ node [ id 0 label \"Zoe&#776;\" ] node [ id 1 label \"Al\" ] ]";
+    assert_eq!(graph::parse("f", entity, None).unwrap().names, ["Zo\u{eb}", "Al"]);
+    for (other, warned) in [("DEV", true), ("Dev.", true), ("Ｄｅｖ", true), ("Devi", false)] {
+        let text = format!("source,target\nDev,Al\nAl,{other}\n");
+        let graph = graph::parse("f", &text, None).unwrap();
+        assert_eq!((graph.names.len(), graph.warnings.concat().contains(other)), (3, warned));
+    }
+}

@@ -2,8 +2,10 @@
 
 use crate::InputError;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::borrow::Cow;
 use std::io::Read;
 use std::path::Path;
+use unicode_normalization::UnicodeNormalization;
 
 /// The bytes of a regular file of at most `limit` bytes.
 pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>, InputError> {
@@ -73,6 +75,12 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<Decoded, InputError> {
         text: text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
         guessed,
     })
+}
+
+/// Joins letters with their accents (Unicode's NFC), so that a name has one spelling. This is no
+/// part of decoding, because the paths in a scenario must keep their bytes.
+pub(crate) fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
 }
 
 /// Text that is mostly ASCII has a zero in every other byte of UTF-16.

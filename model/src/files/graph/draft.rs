@@ -2,10 +2,11 @@
 
 use super::Graph;
 use crate::error::excerpt;
-use crate::files::number;
+use crate::files::{composed, number};
 use crate::network::Wiring;
 use crate::{AgentIndex, InputError, limits};
 use std::collections::{HashMap, HashSet};
+use unicode_normalization::UnicodeNormalization;
 
 #[derive(Debug)]
 struct Node {
@@ -44,6 +45,11 @@ pub(super) fn integer(id: &str) -> Option<i128> {
     whole.parse().ok().filter(|_| matches!(fraction, "0" | "00"))
 }
 
+/// What is left of a name without the differences that are usually slips.
+fn likeness(name: &str) -> String {
+    name.trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect()
+}
+
 impl Draft {
     pub fn new(name: &str) -> Self {
         Self { name: name.to_owned(), ..Self::default() }
@@ -66,6 +72,8 @@ impl Draft {
 
     /// The node with this id, which is added if it is new.
     pub fn node(&mut self, id: &str, line: usize) -> AgentIndex {
+        // In GML and GraphML an accent may have been an entity until now.
+        let id = &*composed(id);
         self.by_id.get(id).copied().unwrap_or_else(|| {
             self.by_id.insert(id.to_owned(), self.nodes.len() as AgentIndex);
             self.nodes.push(Node { id: id.to_owned(), label: None, undeclared: Some(line) });
@@ -88,7 +96,7 @@ impl Draft {
 
     pub fn label(&mut self, node: AgentIndex, label: &str) {
         self.nodes[node as usize].label =
-            Some(label.trim().to_owned()).filter(|label| !label.is_empty());
+            Some(composed(label.trim()).into_owned()).filter(|label| !label.is_empty());
     }
 
     /// A weight in a format whose numbers have a decimal point.
@@ -185,9 +193,9 @@ impl Draft {
             names = ids;
         }
         let mut seen = HashSet::new();
-        if let Some(name) = names.iter().find(|name| !seen.insert(name.to_lowercase())) {
+        if let Some(name) = names.iter().find(|name| !seen.insert(likeness(name))) {
             self.warn(format!(
-                "`{}` and another name differ only in letter case, and were taken for two nodes",
+                "`{}` and another name differ only in letter case, width or a full stop, and were taken for two nodes",
                 excerpt(name)
             ));
         }

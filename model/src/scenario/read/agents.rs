@@ -2,6 +2,7 @@
 
 use crate::error::excerpt;
 use crate::event::Pair;
+use crate::files::composed;
 use crate::network::Wiring;
 use crate::scenario::section::{Field, Read, Section};
 use crate::{AgentIndex, nearest};
@@ -31,7 +32,7 @@ impl<'a> Directory<'a> {
         let Some(name) = field.value.as_str().filter(|_| !self.names.is_empty()) else {
             return Ok(field.whole(1..=self.agents() as u64)? as AgentIndex - 1);
         };
-        self.by_name.get(name).copied().ok_or_else(|| {
+        self.by_name.get(&*composed(name)).copied().ok_or_else(|| {
             let advice = match nearest(name, self.names.iter().map(String::as_str)) {
                 Some(close) => format!("did you mean `{}`?", excerpt(close)),
                 None => format!(
