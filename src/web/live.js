@@ -48,8 +48,9 @@ function addFigures(count) {
     legendEntry('lossy', link({ loss: 0.3 })),
     legendEntry('cut', link({ cut: true }), svg('path', { d: 'M7 4L19 16M7 16L19 4', stroke: FAULT_COLOUR, 'stroke-width': 4 })),
   ));
+  const column = () => Math.min(window.innerHeight - 13.6 * unit, 1.6 * byId('charts').clientWidth);
   /** @type {(share: number) => () => number} */
-  const height = (share) => () => Math.max(140, share * (window.innerHeight - 13.6 * unit));
+  const height = (share) => () => Math.max(140, share * column());
   charts = [
     addFigure(byId('charts'), { title: 'Distance from consensus', height: height(0.39) }, (...size) => distanceLines(start.scene, trace, start.previous)(...size)),
     addFigure(byId('charts'), { title: 'Controls', height: height(0.32) }, (...size) => controlLines(start.scene, trace)(...size)),
