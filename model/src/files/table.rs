@@ -1,5 +1,6 @@
 //! Delimited text: finds the delimiter, skips what is not data, and reads numbers.
 
+use super::composed;
 use super::number::{self, Convention};
 use crate::InputError;
 use crate::error::excerpt;
@@ -101,7 +102,8 @@ impl Table {
             if record.as_slice().contains('\n') {
                 return Err(self.error(line, "a quote is not closed on this line; close it"));
             }
-            let mut cells: Vec<String> = record.iter().map(|cell| cell.trim().to_owned()).collect();
+            let mut cells: Vec<String> =
+                record.iter().map(|cell| composed(cell.trim()).into_owned()).collect();
             if self.delimiter == b' ' {
                 cells.truncate(
                     cells.iter().position(|cell| cell == "#" || cell == "%").unwrap_or(cells.len()),

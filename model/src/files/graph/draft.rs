@@ -72,7 +72,6 @@ impl Draft {
 
     /// The node with this id, which is added if it is new.
     pub fn node(&mut self, id: &str, line: usize) -> AgentIndex {
-        // In GML and GraphML an accent may have been an entity until now.
         let id = &*composed(id);
         self.by_id.get(id).copied().unwrap_or_else(|| {
             self.by_id.insert(id.to_owned(), self.nodes.len() as AgentIndex);

@@ -42,6 +42,6 @@ impl Inputs {
         let copy = Input { path: format!("inputs/{stem}"), bytes };
         section.resolved.insert(key.to_owned(), copy.path.clone().into());
         self.copies.push(copy);
-        Ok(Some(Text { name, text: files::composed(&decoded.text).into_owned() }))
+        Ok(Some(Text { name, text: decoded.text }))
     }
 }
