@@ -49,13 +49,11 @@ class Stack:
         time.sleep(1.5)
 
     def finish(self):
-        status = self.lab.run("docker", "wait", self.coordinator).strip()
-        assert status in ("0", "1"), self.log()
+        assert self.lab.run("docker", "wait", self.coordinator).strip() == "0", self.log()
         assert set(self.lab.run("docker", "wait", *self.agents).split()) == {"0"}
         assert "with TLS" in self.log() and self.lab.environment["OPINET_TOKEN"] not in self.log()
         self.lab.run("docker", "cp", f"{self.coordinator}:/runs/paper-001", "out")
         self.lab.assert_same_as_local("out", *self.settings)
-        assert (status == "0") == (self.lab.summary("local")["verdict"] == "consensus")
         return self.lab.summary("out")
 
 
@@ -76,7 +74,8 @@ def test_compose_gives_the_bytes_of_one_process(stack, image):
 def test_compose_survives_a_killed_container_and_one_cut_off(stack):
     docker, network = stack.lab.run, f"{stack.name}_default"
     stack.lab.environment["OPINET_TIMEOUT"] = "4"
-    horizon = f"time.horizon={400_000 // int(AGENTS)}"
+    # Long enough to be disturbed twice, and for a long chain to reach consensus under jitter.
+    horizon = f"time.horizon={max(400_000 // int(AGENTS), 8 * int(AGENTS) ** 2)}"
     stack.up("-v", "--set", horizon, "--set", "control.method=feedback", "--set", "links.jitter=1")
     stack.let_run(epochs=1)
     docker("docker", "kill", stack.agents[2])
