@@ -5,7 +5,7 @@ use crate::summary::Summary;
 use crate::{Error, Verdict, catalogue};
 use opinet_control::Plan;
 use opinet_coordinator::{Conductor, Step};
-use opinet_model::scenario::{self as model, Method, Source};
+use opinet_scenario::{self as resolved, Method, Source};
 use std::fmt::Display;
 use std::path::Path;
 
@@ -139,7 +139,7 @@ impl Audience for Rows {
         &mut self,
         step: &Step,
         _: &mut Conductor<'_>,
-        scenario: &model::Scenario,
+        scenario: &resolved::Scenario,
     ) -> Result<(), Error> {
         if let Step::Ticked(batch) = step {
             for (tick, opinions) in batch.recorded(scenario) {
@@ -153,7 +153,7 @@ impl Audience for Rows {
 }
 
 impl Run {
-    fn of(mut scenario: model::Scenario, plan: &Plan) -> Result<Self, Error> {
+    fn of(mut scenario: resolved::Scenario, plan: &Plan) -> Result<Self, Error> {
         let mut rows = Rows { width: scenario.system.controlled.len(), ..Rows::default() };
         let outcome = drive_locally(&mut scenario, plan, &mut [&mut rows])?;
         Ok(Self { summary: Summary::new(&scenario, plan, &outcome), rows })

@@ -1,7 +1,7 @@
 //! The bundled scenarios, and finding the one that a user names.
 
 use crate::Error;
-use opinet_model::scenario::{Scenario, Source};
+use opinet_scenario::{Scenario, Source};
 use std::path::Path;
 
 macro_rules! examples {

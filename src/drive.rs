@@ -3,7 +3,7 @@
 use crate::Error;
 use opinet_coordinator::{Conductor, Outcome, Step};
 use opinet_model::Tick;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 
 /// Follows a run.
 pub(crate) trait Audience {

@@ -2,7 +2,8 @@
 
 use crate::summary::Summary;
 use opinet_coordinator::Verdict;
-use opinet_model::scenario::{Method, Scenario};
+use opinet_scenario::words::{counted, figure, grouped};
+use opinet_scenario::{Method, Scenario};
 use serde::Serialize;
 
 #[derive(Debug, Clone, Serialize)]
@@ -12,32 +13,6 @@ pub(crate) struct Story {
     pub headline: String,
     /// Each a label and a short text.
     pub lines: Vec<(&'static str, String)>,
-}
-
-/// `count` with its thousands grouped.
-pub(crate) fn grouped(count: u64) -> String {
-    match count {
-        0..1000 => count.to_string(),
-        _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
-    }
-}
-
-/// `count` and the noun, whose plural is given after a bar if it does not just add an s.
-pub(crate) fn counted(count: u64, noun: &str) -> String {
-    let (one, many) = noun
-        .split_once('|')
-        .map_or((noun, format!("{noun}s")), |(one, many)| (one, many.to_owned()));
-    format!("{} {}", grouped(count), if count == 1 { one } else { &many })
-}
-
-/// `value` to at most `digits` significant digits.
-pub(crate) fn figure(value: f64, digits: usize) -> String {
-    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-3..1e7).contains(&rounded.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
-    }
 }
 
 impl Story {

@@ -3,12 +3,12 @@
 use opinet_control::Plan;
 use opinet_coordinator::{Outcome, Verdict};
 use opinet_model::block::Snapshot;
-use opinet_model::scenario::{Method, Scenario};
+use opinet_scenario::{Method, Scenario};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// The version of the run folder that we write.
-pub(crate) const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 2;
 
 /// The figures of a finished run. What is undefined is null.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -1,14 +1,11 @@
 //! Checks a run folder: its digests, a replay of every tick, and the summary's figures.
 
 use crate::Error;
-use crate::folder::rows::{Layout, Reader};
-use crate::folder::{self, AGES, SUMMARY, ages};
+use crate::folder::replay::{Replay, agree};
+use crate::folder::{self, SUMMARY};
 use crate::summary::Summary;
 use opinet_control::Plan;
-use opinet_coordinator::{Checkpoint, Outcome, Tally, Verdict};
-use opinet_model::block::{Block, BlockSpec, Divergence};
-use opinet_model::scenario::Scenario;
-use opinet_model::{Tick, system};
+use opinet_model::Tick;
 use serde::Serialize;
 use serde_json::Value;
 use std::path::{Component, Path};
@@ -72,15 +69,26 @@ pub(crate) fn verify(folder: &Path, progress: &dyn Fn(Tick, Tick)) -> Result<Ver
             .collect(),
         ..Verification::default()
     };
-    let replayed =
-        folder::read_scenario(folder).map_err(|error| error.to_string()).and_then(|scenario| {
-            if let Some(name) = folder::data_files(&scenario)
+    let replayed = folder::read_scenario(folder, Some(summary.format))
+        .map_err(|error| error.to_string())
+        .and_then(|scenario| {
+            if let Some(name) = folder::data_files(&scenario, summary.format)
                 .into_iter()
                 .find(|&name| !summary.digests.contains_key(name))
             {
                 return Err(format!("{SUMMARY}: it has no digest for {name}"));
             }
-            let outcome = replay(folder, &scenario, &summary, &mut result, progress)?;
+            let dead = summary.wall.as_ref().map_or(&[][..], |wall| &wall.lost_agents);
+            let mut replay = Replay {
+                folder,
+                scenario: &scenario,
+                dead,
+                tolerance: result.tolerance,
+                compared: 0,
+            };
+            let outcome = replay.run(scenario.last_tick(), progress);
+            result.opinions = replay.compared;
+            let outcome = outcome?;
             compare(
                 &summary,
                 &Summary::new(&scenario, &Plan::default(), &outcome),
@@ -102,79 +110,6 @@ fn check_digest(folder: &Path, name: &str, expected: &str) -> Option<String> {
         Ok(_) => Some(format!("{name}: it has changed: its SHA-256 is not the one in {SUMMARY}")),
         Err(error) => Some(format!("{name}: {error}")),
     }
-}
-
-fn agree(recorded: f64, replayed: f64, tolerance: f64) -> bool {
-    recorded.to_bits() == replayed.to_bits()
-        || tolerance > 0.0 && (recorded - replayed).abs() <= tolerance * replayed.abs().max(1.0)
-}
-
-/// Runs the stored controls through one block of all agents, up to the first difference.
-fn replay(
-    folder: &Path,
-    scenario: &Scenario,
-    summary: &Summary,
-    result: &mut Verification,
-    progress: &dyn Fn(Tick, Tick),
-) -> Result<Outcome, String> {
-    let layout = Layout::opinions(scenario);
-    let mut opinions = Reader::open(folder, layout)?;
-    let mut controls =
-        Layout::controls(scenario).map(|layout| Reader::open(folder, layout)).transpose()?;
-    let mut ages =
-        scenario.clock.is_wall().then(|| ages::Reader::open(folder, scenario)).transpose()?;
-    let dead = summary.wall.as_ref().map_or(&[][..], |wall| &wall.lost_agents);
-    let (mut block, mut tally) = (Block::new(BlockSpec::whole(scenario), None), Tally::default());
-    let needs_mean = scenario.system.rule.needs_mean();
-    let divergence = loop {
-        let tick = block.tick();
-        progress(tick, scenario.last_tick());
-        if let Some(agent) = block.diverged() {
-            break Some(Divergence { tick, agent });
-        }
-        if scenario.records(tick) {
-            let pairs = opinions.expect(tick)?.iter().zip(block.opinions());
-            if let Some((agent, (recorded, replayed))) =
-                (1..).zip(pairs).find(|(_, pair)| !agree(*pair.0, *pair.1, result.tolerance))
-            {
-                return Err(format!(
-                    "{}: at tick {tick}, agent {agent} has {recorded:?}, but the replay gives {replayed:?}",
-                    layout.name
-                ));
-            }
-            result.opinions += scenario.agents() as u64;
-        }
-        tally.judge.see_opinions(scenario, tick, block.opinions());
-        if tick == scenario.last_tick() {
-            break None;
-        }
-        match &mut ages {
-            Some(ages) => block
-                .deliver_as(&ages.expect(tick)?)
-                .map_err(|mismatch| format!("{AGES}: at tick {tick}, {mismatch}"))?,
-            None => _ = block.deliver(None),
-        }
-        let applied = controls
-            .as_mut()
-            .filter(|_| tick < scenario.ticks)
-            .map(|controls| controls.expect(tick))
-            .transpose()?
-            .unwrap_or_default();
-        tally.judge.see_controls(applied);
-        let gone =
-            dead.iter().filter(|gone| gone.tick <= tick).map(|gone| gone.agent.wrapping_sub(1));
-        let held: Vec<(usize, f64)> =
-            gone.filter_map(|agent| Some((agent, *block.opinions().get(agent)?))).collect();
-        block.step(applied, if needs_mean { system::mean(block.opinions()) } else { 0.0 }, 0.0);
-        held.into_iter().for_each(|(agent, opinion)| block.opinions_mut()[agent] = opinion);
-    };
-    [Some(&mut opinions), controls.as_mut()]
-        .into_iter()
-        .flatten()
-        .try_for_each(Reader::expect_end)?;
-    let verdict = divergence.map_or_else(|| tally.judge.verdict(scenario), |_| Verdict::Diverged);
-    let end = Checkpoint { snapshot: divergence.is_none().then(|| block.snapshot()), tally };
-    Ok(Outcome { verdict, divergence, end, absences: Vec::new() })
 }
 
 fn compare(recorded: &Summary, replayed: &Summary, tolerance: f64) -> Result<(), String> {

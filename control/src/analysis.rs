@@ -4,7 +4,7 @@ use crate::kalman::{self, Linearised};
 use crate::plan::problem_of;
 use crate::spectrum::Spectrum;
 use opinet_model::AgentIndex;
-use opinet_model::scenario::{Method, Scenario};
+use opinet_scenario::{Method, Scenario};
 
 /// Figures of the system linearised at the target. What is undefined or out of reach is absent.
 #[derive(Debug, Clone)]

@@ -6,8 +6,8 @@ use crate::rollout::Simulation;
 use opinet_model::formula::Variable;
 use opinet_model::links::Links;
 use opinet_model::network::{self, Shape};
-use opinet_model::scenario::Scenario;
 use opinet_model::system::System;
+use opinet_scenario::Scenario;
 
 /// The agents that are added on the left of a chain of `agents`.
 fn padding(agents: usize) -> usize {

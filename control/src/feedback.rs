@@ -12,7 +12,7 @@ use crate::problem::Problem;
 use crate::rollout::roll_out;
 use crate::slopes::Pattern;
 use opinet_linalg::Matrix;
-use opinet_model::scenario::{Method, Scenario};
+use opinet_scenario::{Method, Scenario};
 
 /// A direction of the state is ignored if a deviation of 1 along it calls for less effort than this.
 const NEGLIGIBLE_GAIN: f64 = 1e-5;

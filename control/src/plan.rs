@@ -6,7 +6,7 @@ use crate::rollout::Simulation;
 use crate::{Feedback, Stopped, Watch, extension};
 use opinet_model::links::Links;
 use opinet_model::random::{Purpose, Stream};
-use opinet_model::scenario::{Method, Scenario};
+use opinet_scenario::{Method, Scenario};
 
 /// The controls for a scenario, and how they were found. Checkpoints store this: only ever add
 /// fields.

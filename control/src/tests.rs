@@ -3,7 +3,7 @@ use crate::adjoint::Sweep;
 use crate::rollout::roll_out;
 use crate::slopes::Pattern;
 use opinet_linalg::{Matrix, dot};
-use opinet_model::scenario::{Scenario, Source};
+use opinet_scenario::{Scenario, Source};
 use std::path::Path;
 
 fn scenario(text: &str) -> Scenario {

@@ -6,7 +6,7 @@ use crate::{extension, feedback};
 use opinet_model::InputError;
 use opinet_model::event::Action;
 use opinet_model::links::LawChange;
-use opinet_model::scenario::{Method, Scenario};
+use opinet_scenario::{Method, Scenario};
 
 /// The planner factorises square matrices as large as the state, opinions in flight included.
 const PLANNED_STATE: usize = 5_000;

@@ -6,8 +6,8 @@ use crate::{Failure, Judge, Verdict};
 use opinet_control::Plan;
 use opinet_model::block::{Amendment, Divergence, Order, Snapshot, Used};
 use opinet_model::event::Event;
-use opinet_model::scenario::Scenario;
 use opinet_model::{Tick, system};
+use opinet_scenario::Scenario;
 use std::collections::VecDeque;
 
 /// All that the coordinator has gathered. Checkpoints store this: only ever add fields.

@@ -1,8 +1,8 @@
 //! The figures of a run, and its verdict.
 
 use opinet_model::Tick;
-use opinet_model::scenario::{Method, Scenario};
 use opinet_model::system;
+use opinet_scenario::{Method, Scenario};
 
 /// How a run ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

@@ -2,8 +2,8 @@
 
 use crate::Failure;
 use crate::network::{Collected, Network, POLL, Update};
-use opinet_model::block::{Amendment, BlockSpec, Order, Progress, Snapshot, Worker};
-use opinet_model::scenario::Scenario;
+use opinet_model::block::{Amendment, Order, Progress, Snapshot, Worker};
+use opinet_scenario::Scenario;
 use std::time::{Duration, Instant};
 
 /// Runs every agent in the calling thread.
@@ -15,8 +15,7 @@ pub struct Local {
 impl Network for Local {
     fn poll(&mut self, scenario: &Scenario, from: Option<&Snapshot>) -> Result<Update, Failure> {
         let Some((worker, began)) = &mut self.running else {
-            self.running =
-                Some((Worker::new(BlockSpec::whole(scenario), from.cloned()), Instant::now()));
+            self.running = Some((Worker::new(scenario.block(), from.cloned()), Instant::now()));
             return Ok(Update::Started);
         };
         loop {

@@ -2,8 +2,8 @@
 
 use crate::Failure;
 use opinet_model::block::{Amendment, Order, Report, Snapshot};
-use opinet_model::scenario::Scenario;
 use opinet_model::{AgentIndex, Tick};
+use opinet_scenario::Scenario;
 use std::ops::Range;
 use std::time::Duration;
 

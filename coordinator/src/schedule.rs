@@ -2,7 +2,7 @@
 
 use opinet_control::Plan;
 use opinet_model::Tick;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 
 /// An order is for at most this many agents and links times ticks in each process, so that signals
 /// are noticed soon.

@@ -29,7 +29,7 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
 }
 
 /// "did you mean…" if one of `known` is close, else the list of them.
-pub(crate) fn advice(word: &str, known: &[&str]) -> String {
+pub fn advice(word: &str, known: &[&str]) -> String {
     match nearest(word, known.iter().copied()) {
         Some(close) => format!("did you mean `{close}`?"),
         None => format!("use one of: {}", known.join(", ")),
@@ -37,7 +37,7 @@ pub(crate) fn advice(word: &str, known: &[&str]) -> String {
 }
 
 /// A user's text, shortened and made safe to print in a message.
-pub(crate) fn excerpt(text: &str) -> String {
+pub fn excerpt(text: &str) -> String {
     const LONGEST: usize = 60;
     let mut short: String =
         text.chars().take(LONGEST).map(|c| if c.is_control() { ' ' } else { c }).collect();

@@ -1,11 +1,11 @@
-//! Scenarios, formulas, networks, links and the update kernel.
+//! What a replay depends on: formulas, networks, links, the kernel and the block.
 //!
-//! This crate is internal to opinet and has no stable API. It knows nothing of sockets or clocks.
+//! This crate is internal to opinet and has no stable API. It knows nothing of files, sockets or clocks.
 
 pub mod block;
+mod clock;
 mod error;
 pub mod event;
-pub mod files;
 pub mod formula;
 pub mod kernel;
 pub mod limits;
@@ -13,10 +13,10 @@ pub mod links;
 pub mod maths;
 pub mod network;
 pub mod random;
-pub mod scenario;
 pub mod system;
 
-pub use error::{InputError, nearest};
+pub use clock::Clock;
+pub use error::{InputError, advice, excerpt, nearest};
 
 /// A step of the simulation, counted from 0.
 pub type Tick = u64;

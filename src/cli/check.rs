@@ -3,10 +3,10 @@
 use super::console::{DOUBTFUL, GOOD, say, tell};
 use super::{Found, args};
 use crate::folder::rows::Layout;
-use crate::story::{counted, figure, grouped};
 use opinet_control::Analysis;
 use opinet_model::AgentIndex;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
+use opinet_scenario::words::{counted, figure, grouped};
 use serde_json::json;
 
 /// The text names this many components, and this many agents of a list.
@@ -77,8 +77,14 @@ fn findings(scenario: &Scenario, analysis: &Analysis) -> Vec<(&'static str, Stri
         false => format!("{rank} of {agents}: some states are out of the controls' reach"),
     });
     let suggestion = analysis.suggested_agents.as_ref().map(|agents| {
-        let numbers: Vec<String> = agents.iter().map(|&agent| name(scenario, agent)).collect();
-        format!("`control.agents = [{}]` would reach all", numbers.join(", "))
+        let numbers: Vec<String> = agents.iter().map(|agent| (agent + 1).to_string()).collect();
+        let names: Vec<String> = agents.iter().map(|&agent| name(scenario, agent)).collect();
+        let nodes = if scenario.names.is_empty() {
+            String::new()
+        } else {
+            format!("; by name, those are the nodes {}", names.join(", "))
+        };
+        format!("`control.agents = [{}]` would reach all{nodes}", numbers.join(", "))
     });
     let lambda = analysis
         .lambda_max
@@ -107,6 +113,7 @@ fn findings(scenario: &Scenario, analysis: &Analysis) -> Vec<(&'static str, Stri
 
 pub(super) fn check(arguments: &args::Check) -> Found {
     let mut scenario = arguments.choice.source()?.resolve()?;
+    scenario.readings().for_each(|reading| tracing::info!("{reading}"));
     let refusal = opinet_control::vet(&mut scenario).err();
     let (analysis, wiring) = (opinet_control::analyse(&scenario), &scenario.system.wiring);
     let (components, size) = (wiring.components(), size(&scenario, &analysis));
@@ -123,6 +130,7 @@ pub(super) fn check(arguments: &args::Check) -> Found {
             "valid": refusal.is_none(),
             "error": refusal.as_ref().map(ToString::to_string),
             "warnings": scenario.warnings,
+            "readings": scenario.readings().collect::<Vec<_>>(),
             "agents": scenario.agents(),
             "links": links,
             "directed_links": directed_links,

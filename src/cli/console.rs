@@ -3,12 +3,13 @@
 use super::args::{LogFormat, Logging};
 use crate::Error;
 use crate::drive::Audience;
-use crate::story::{Story, figure, grouped};
+use crate::story::Story;
 use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use opinet_control::Planning;
 use opinet_coordinator::{Conductor, Step, Verdict};
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
+use opinet_scenario::words::{figure, grouped};
 use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{self, Write};

@@ -4,7 +4,7 @@ use super::Found;
 use super::args::{Arguments, Verify};
 use super::console::{BAD, Console, GOOD, say, tell};
 use crate::catalogue::{self, EXAMPLES};
-use crate::story::counted;
+use opinet_scenario::words::counted;
 
 pub(super) fn verify(arguments: &Verify, console: &Console) -> Found {
     let progress = |tick: u64, last: u64| {

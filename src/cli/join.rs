@@ -4,9 +4,9 @@ use super::Found;
 use super::args::{Agent, Joining};
 use super::console::say;
 use crate::Error;
-use opinet_model::files;
 use opinet_proto::Security;
 use opinet_proto::transport::Transport;
+use opinet_scenario::files;
 
 const TOKEN_VARIABLE: &str = "OPINET_TOKEN";
 const TOKEN_FILE_BYTES: u64 = 1 << 20;

@@ -8,10 +8,12 @@ use super::{Found, join};
 use crate::folder::checkpoint::{self, Ledger};
 use crate::folder::{self, Folder, REPORT};
 use crate::live::Live;
-use crate::story::{Story, grouped};
+use crate::story::Story;
+use crate::summary::FORMAT;
 use crate::{Error, catalogue};
 use opinet_coordinator::Agents;
-use opinet_model::scenario::Source;
+use opinet_scenario::Source;
+use opinet_scenario::words::grouped;
 use std::net::SocketAddr;
 use std::path::Path;
 
@@ -106,19 +108,17 @@ fn start(stage: &Stage<'_>, choice: &Choice, destination: &Destination, watch: &
 pub(super) fn resume(arguments: &args::Resume, console: &Console, signals: &Signals) -> Found {
     let args::Resume { folder, output, local, listen, conduct, joining } = arguments;
     let folder = Folder::reopen(folder)?;
-    let mut scenario = folder::read_scenario(folder.path())?;
     if folder.path().join(folder::SUMMARY).exists() {
         tracing::info!("this run had finished already");
         folder.remove(checkpoint::FOLDER)?;
-        return Ok(announce(
-            &folder::read_summary(folder.path())?,
-            &scenario,
-            folder.path(),
-            output,
-        ));
+        let summary = folder::read_summary(folder.path())?;
+        let scenario = folder::read_scenario(folder.path(), Some(summary.format))?;
+        return Ok(announce(&summary, &scenario, folder.path(), output));
     }
-    opinet_control::vet(&mut scenario)?;
     let ledger = Ledger::read(&folder)?;
+    let mut scenario =
+        folder::read_scenario(folder.path(), ledger.as_ref().map(|ledger| ledger.format))?;
+    opinet_control::vet(&mut scenario)?;
     let before = ledger.as_ref().map(|ledger| ledger.processes);
     let agents = match listen {
         Some(listen) => Some(awaited(*listen, joining)?),
@@ -127,9 +127,12 @@ pub(super) fn resume(arguments: &args::Resume, console: &Console, signals: &Sign
     };
     let stage = Stage { agents, conduct, output, console, stop: signals.defer() };
     let processes = stage.processes(&scenario, before.filter(|&before| before > 0));
-    let mut ledger = Ledger { processes, ..ledger.map_or_else(|| Ledger::new(processes), Ok)? };
+    let mut ledger =
+        Ledger { format: FORMAT, processes, ..ledger.map_or_else(|| Ledger::new(processes), Ok)? };
     ledger.recoveries += 1;
     let restart = checkpoint::latest(&folder, &scenario)?;
+    // This is all that a folder of format 1 lacks.
+    folder.store_understood(&scenario)?;
     ledger.write(&folder)?;
     tracing::info!(
         "resuming from tick {}",

@@ -7,11 +7,12 @@ use crate::folder::checkpoint::{Ledger, Restart};
 use crate::folder::recorder::Recorder;
 use crate::folder::{self, Folder, LINKS, REPORT, tables};
 use crate::live::Live;
-use crate::story::{Story, counted};
+use crate::story::Story;
 use crate::summary::Summary;
 use crate::{Error, report};
 use opinet_coordinator::{Agents, Cluster, ClusterOptions, Conductor, Local, Network, Verdict};
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
+use opinet_scenario::words::counted;
 use std::path::Path;
 use std::time::Instant;
 
@@ -115,6 +116,7 @@ impl Stage<'_> {
         let (agents, ticks) =
             (counted(scenario.agents() as u64, "agent"), counted(scenario.last_tick(), "tick"));
         tracing::info!("running {agents} in {hosts} for {ticks}, into {}", folder.path().display());
+        scenario.readings().for_each(|reading| tracing::info!("{reading}"));
         scenario.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         self.carry_out(scenario, folder, network, start, live).inspect_err(|_| {
             self.console.clear();

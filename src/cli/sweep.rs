@@ -6,12 +6,12 @@ use super::{Found, args, run};
 use crate::folder::checkpoint::Ledger;
 use crate::folder::{Folder, REPORT, SCENARIO, SWEEP};
 use crate::report;
-use crate::story::{counted, figure, grouped};
 use crate::sweep::Sweep;
 use crate::sweep::grid::Grid;
 use crate::sweep::table::{Point, Table};
 use opinet_coordinator::{Cluster, ClusterOptions, Local, Network};
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
+use opinet_scenario::words::{counted, figure, grouped};
 
 /// The terminal shows this many combinations, and this many different warnings.
 const SHOWN: usize = 20;
@@ -24,7 +24,7 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
     let folder =
         Folder::claim(arguments.destination.out.as_deref(), "sweep", arguments.destination.force)?;
     let stop = signals.defer();
-    folder.begin(&first)?;
+    folder.replace_inputs(&first)?;
     folder.write(SCENARIO, grid.source.to_toml(&first).as_bytes())?;
 
     let engine = |scenario: &Scenario| -> Result<Box<dyn Network>, crate::Error> {
@@ -51,6 +51,7 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
         counted(threads as u64, "thread"),
         folder.path().display()
     );
+    first.readings().for_each(|reading| tracing::info!("{reading}"));
     let shown = grid.shown(first.system.rule.seed);
     let (mut table, mut warnings) = (Table::create(&folder, &shown)?, Vec::new());
     let take = |seed, summary: crate::summary::Summary| {

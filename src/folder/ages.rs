@@ -6,7 +6,7 @@
 use super::{AGES, rows};
 use opinet_model::Tick;
 use opinet_model::block::Used;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use std::fs::File;
 use std::io::{BufReader, Write};
 use std::path::Path;

@@ -9,7 +9,7 @@ use opinet_control::Plan;
 use opinet_coordinator::{Checkpoint, Tally};
 use opinet_model::Tick;
 use opinet_model::block::Snapshot;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use prost::Message;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};

@@ -3,12 +3,13 @@
 pub(crate) mod ages;
 pub(crate) mod checkpoint;
 pub(crate) mod recorder;
+pub(crate) mod replay;
 pub(crate) mod rows;
 pub(crate) mod tables;
 
 use crate::error::{Error, cannot_write};
 use crate::summary::{FORMAT, Summary};
-use opinet_model::scenario::{Scenario, Source};
+use opinet_scenario::{Readers, Scenario, Source, understood};
 use sha2::{Digest, Sha256};
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
@@ -158,6 +159,19 @@ impl Folder {
 
     /// Clears out an earlier run, and writes the scenario and its inputs.
     pub fn begin(&self, scenario: &Scenario) -> Result<(), Error> {
+        self.replace_inputs(scenario)?;
+        self.store_understood(scenario)?;
+        self.write(SCENARIO, scenario.to_toml().as_bytes())
+    }
+
+    /// Writes the scenario's files as they were understood, which is what a replay reads.
+    pub fn store_understood(&self, scenario: &Scenario) -> Result<(), Error> {
+        let mut names = scenario.understood_files().into_iter();
+        names.try_for_each(|name| self.write(name, &scenario.understood_file(name)))
+    }
+
+    /// Clears out an earlier run or sweep, and writes copies of the scenario's files.
+    pub fn replace_inputs(&self, scenario: &Scenario) -> Result<(), Error> {
         let earlier: toml::Table = fs::read_to_string(self.path.join(SCENARIO))
             .ok()
             .and_then(|text| text.parse().ok())
@@ -168,12 +182,14 @@ impl Folder {
         let copies = named.filter(|name| {
             Path::new(name).parent() == Some(Path::new("inputs")) && self.path.join(name).is_file()
         });
-        OURS.into_iter().chain(copies).try_for_each(|name| self.remove(name))?;
-        fs::remove_dir(self.path.join("inputs")).ok();
-        for input in &scenario.inputs {
-            self.write(&input.path, &input.bytes)?;
+        OURS.into_iter()
+            .chain(understood::FILES)
+            .chain(copies)
+            .try_for_each(|name| self.remove(name))?;
+        for emptied in ["inputs", understood::FOLDER] {
+            fs::remove_dir(self.path.join(emptied)).ok();
         }
-        self.write(SCENARIO, scenario.to_toml().as_bytes())
+        scenario.inputs.iter().try_for_each(|input| self.write(&input.path, &input.bytes))
     }
 
     /// Removes a file or folder, if it is there.
@@ -203,7 +219,7 @@ impl Folder {
     /// Fills in the digests and writes the summary, which makes the run a finished one.
     pub fn seal(&self, scenario: &Scenario, summary: &mut Summary) -> Result<(), Error> {
         let optional = [AGENTS, LINKS].into_iter().filter(|name| self.path.join(name).exists());
-        for name in data_files(scenario).into_iter().chain(optional) {
+        for name in data_files(scenario, FORMAT).into_iter().chain(optional) {
             let path = self.path.join(name);
             summary.digests.insert(name.to_owned(), digest(&path).map_err(cannot_write(&path))?);
         }
@@ -225,9 +241,15 @@ impl Drop for Folder {
 }
 
 /// The files that every run of `scenario` has, and that a replay reads.
-pub(crate) fn data_files(scenario: &Scenario) -> Vec<&str> {
+pub(crate) fn data_files(scenario: &Scenario, format: u32) -> Vec<&str> {
     let inputs = scenario.inputs.iter().map(|input| input.path.as_str());
-    [SCENARIO].into_iter().chain(inputs).chain(recorder::streams(scenario)).collect()
+    let understood = if format > 1 { scenario.understood_files() } else { Vec::new() };
+    [SCENARIO]
+        .into_iter()
+        .chain(inputs)
+        .chain(understood)
+        .chain(recorder::streams(scenario))
+        .collect()
 }
 
 /// The SHA-256 of a file, in hexadecimal.
@@ -240,14 +262,28 @@ pub(crate) fn digest(path: &Path) -> io::Result<String> {
     Ok(format!("{:x}", hasher.finalize()))
 }
 
-/// The scenario of a run, with the folder's own copies of its inputs.
-pub(crate) fn read_scenario(folder: &Path) -> Result<Scenario, Error> {
-    Ok(Source::open(&folder.join(SCENARIO))?.resolve()?)
+/// The scenario of a run, with its inputs as they were understood then. `format` is absent if the
+/// run died before saying which it has.
+pub(crate) fn read_scenario(folder: &Path, format: Option<u32>) -> Result<Scenario, Error> {
+    let source = Source::open(&folder.join(SCENARIO))?;
+    if format.map_or_else(|| folder.join(understood::FOLDER).exists(), |format| format > 1) {
+        return Ok(source.resolve_with(Readers::Stored(folder))?);
+    }
+    let read = |second_guess| source.resolve_with(Readers::Format1 { second_guess });
+    // Where format 1 left the reading to chance, the stored rows tell which one it was.
+    let first = read(false)?;
+    if first.names.is_empty() || replay::explains_first_rows(folder, &first) {
+        return Ok(first);
+    }
+    Ok(read(true)
+        .ok()
+        .filter(|second| replay::explains_first_rows(folder, second))
+        .unwrap_or(first))
 }
 
 pub(crate) fn read_summary(folder: &Path) -> Result<Summary, Error> {
     let path = folder.join(SUMMARY);
-    let bytes = opinet_model::files::read(&path, opinet_model::limits::FILE_BYTES)?;
+    let bytes = opinet_scenario::files::read(&path, opinet_model::limits::FILE_BYTES)?;
     let damaged = |error| Error::Failed(format!("{SUMMARY}: it is damaged: {error}"));
     let json: serde_json::Value = serde_json::from_slice(&bytes).map_err(damaged)?;
     check_format(&path, json["format"].as_u64())?;

@@ -8,7 +8,7 @@ use crate::error::{Error, cannot_write};
 use opinet_control::Plan;
 use opinet_coordinator::{Batch, Conductor, Step};
 use opinet_model::Tick;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use std::fs::File;
 use std::io::{Seek, SeekFrom, Write};
 use std::path::PathBuf;

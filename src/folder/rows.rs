@@ -20,16 +20,16 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    pub fn opinions(scenario: &opinet_model::scenario::Scenario) -> Self {
+    pub fn opinions(scenario: &opinet_scenario::Scenario) -> Self {
         let name = match scenario.format {
-            opinet_model::scenario::Format::Csv => super::OPINIONS_CSV,
-            opinet_model::scenario::Format::Npy => super::OPINIONS_NPY,
+            opinet_scenario::Format::Csv => super::OPINIONS_CSV,
+            opinet_scenario::Format::Npy => super::OPINIONS_NPY,
         };
         Self { name, letter: 'y', width: scenario.agents(), dt: scenario.system.rule.dt }
     }
 
     /// Absent without control.
-    pub fn controls(scenario: &opinet_model::scenario::Scenario) -> Option<Self> {
+    pub fn controls(scenario: &opinet_scenario::Scenario) -> Option<Self> {
         let width = scenario.system.controlled.len();
         (width > 0).then_some(Self {
             name: super::CONTROLS,

@@ -1,19 +1,8 @@
 //! The small tables of a run folder, and text in CSV cells.
 
 use opinet_model::block::Snapshot;
-use opinet_model::scenario::Scenario;
-use std::borrow::Cow;
-
-/// A user's text as a cell that no spreadsheet takes for a formula.
-pub(crate) fn text_cell(text: &str) -> Cow<'_, str> {
-    let formula =
-        text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    if formula && !text.parse::<f64>().is_ok_and(f64::is_finite) {
-        format!("'{text}").into()
-    } else {
-        text.into()
-    }
-}
+use opinet_scenario::Scenario;
+use opinet_scenario::words::text_cell;
 
 /// One line of CSV.
 pub(crate) fn line<Cell: AsRef<[u8]>>(cells: impl IntoIterator<Item = Cell>) -> Vec<u8> {

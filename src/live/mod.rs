@@ -14,7 +14,7 @@ use crate::{Error, catalogue};
 use command::{Command, Request};
 use opinet_coordinator::{Conductor, Step};
 use opinet_model::Tick;
-use opinet_model::scenario::{Scenario, Source};
+use opinet_scenario::{Scenario, Source};
 use pace::Pace;
 use std::path::PathBuf;
 use std::sync::mpsc::Receiver;

@@ -1,7 +1,7 @@
 //! How far a live run may have come by now.
 
 use opinet_model::Tick;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use std::time::Instant;
 
 /// How long a run in lockstep lasts at the default speed.

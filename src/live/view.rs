@@ -10,7 +10,7 @@ use opinet_coordinator::{Batch, Conductor, Process, Step};
 use opinet_model::Tick;
 use opinet_model::block::Snapshot;
 use opinet_model::event::Action;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::collections::HashSet;

@@ -4,7 +4,7 @@ use super::thinning::{Line, Thinned, thin};
 use opinet_model::Tick;
 use opinet_model::event::{Action, Event};
 use opinet_model::network::Shape;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use serde::Serialize;
 
 const MOST_CONTROLS: usize = 40;
@@ -107,7 +107,7 @@ fn label(event: &Event) -> String {
             let parts: Vec<String> = named
                 .iter()
                 .filter_map(|(name, value)| {
-                    Some(format!("{name} {}", crate::story::figure((*value)?, 3)))
+                    Some(format!("{name} {}", opinet_scenario::words::figure((*value)?, 3)))
                 })
                 .collect();
             if parts.is_empty() { "links".to_owned() } else { parts.join(", ") }

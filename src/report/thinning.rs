@@ -1,7 +1,7 @@
 //! Chooses the agents and links that a page draws.
 
 use opinet_model::network::Shape;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 

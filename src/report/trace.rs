@@ -5,7 +5,7 @@ use crate::Error;
 use crate::drive::Audience;
 use opinet_coordinator::{Conductor, Figures, Step};
 use opinet_model::Tick;
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use serde::Serialize;
 
 const MOST_ROWS: u64 = 600;

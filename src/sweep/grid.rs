@@ -1,7 +1,7 @@
 //! The runs of a sweep: every combination of the varied values, with each seed.
 
 use crate::{Error, catalogue};
-use opinet_model::scenario::{Scenario, Source};
+use opinet_scenario::{Scenario, Source};
 use serde::Serialize;
 
 const MOST_RUNS: usize = 1_000_000;

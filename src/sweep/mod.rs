@@ -9,7 +9,7 @@ use crate::summary::{Seconds, Summary};
 use grid::Grid;
 use opinet_control::{Plan, Stopped};
 use opinet_coordinator::{Conductor, Network, Step};
-use opinet_model::scenario::Scenario;
+use opinet_scenario::Scenario;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};

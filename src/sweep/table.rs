@@ -5,6 +5,7 @@ use crate::error::{Error, cannot_write};
 use crate::folder::{Folder, SWEEP, tables};
 use crate::summary::Summary;
 use opinet_coordinator::Verdict;
+use opinet_scenario::words::text_cell;
 use serde::Serialize;
 use serde_json::Value;
 use std::fs::File;
@@ -63,11 +64,7 @@ pub(crate) struct Table<'a> {
 
 /// A value that a spreadsheet would take for a formula goes in TOML's quotes, which `--set` reads.
 fn setting_cell(value: &str) -> String {
-    if tables::text_cell(value) == value {
-        value.to_owned()
-    } else {
-        toml::Value::from(value).to_string()
-    }
+    if text_cell(value) == value { value.to_owned() } else { toml::Value::from(value).to_string() }
 }
 
 fn spread(mut values: Vec<f64>) -> Spread {

@@ -75,7 +75,7 @@ fn edge_lists() {
             (
                 "signed-4col.csv",
                 Settled(
-                    &["column", "network.read."],
+                    &["4 cell", "network.read.from"],
                     "network.read.from=1 network.read.to=2 network.read.weight=3",
                     "1~2=4; 2~3=-2; 3~1",
                 ),

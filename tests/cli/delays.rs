@@ -163,7 +163,7 @@ fn a_matrix_gives_each_link_half_its_round_trip() {
 fn impossible_links_are_refused() {
     let lab = Lab::new();
     lab.write("ragged.csv", "0,5,6\n5,0\n6,7,0\n");
-    lab.write("gap.csv", ",a,b,c\na,0,5,6\nb,5,0,0\nc,6,7,0\n");
+    lab.write("gap.csv", ",a,b,c\na,0,5,6\nb,5,0,0\nc,6,,0\n");
     lab.write("seconds.csv", "0,0.05\n0.05,0\n");
     assert_refused(
         &lab,
@@ -187,7 +187,7 @@ fn impossible_links_are_refused() {
             ),
             (
                 "time.tick=1ms links.matrix=gap.csv",
-                "gap.csv:3: the round trip from `b` to `c` is missing",
+                "gap.csv:4: the round trip from `c` to `b` is missing",
             ),
             ("time.tick=1ms links.matrix=seconds.csv", "set `links.matrix_unit`"),
             ("time.clock=wall opinion.reaction=mean-y", "set `time.clock` to `lockstep`"),

@@ -69,6 +69,16 @@ fn links_lead_somewhere_and_the_reference_has_every_key() {
             assert!(reference.contains(&format!("`{key}`")), "{section}.{key}");
         }
     }
+    let reference = fs::read_to_string(root().join("docs/files.md")).unwrap();
+    lab.write("f", "");
+    for (section, key) in
+        [("network", "file"), ("opinion", "file"), ("control", "file"), ("links", "matrix")]
+    {
+        let refusal = lab.line(&format!("check {section}.{key}=f {section}.read.zzz=1")).stderr;
+        for key in refusal.trim().split_once("use one of: ").unwrap().1.split(", ") {
+            assert!(reference.contains(&format!("`{key}`")), "{section}.read.{key}");
+        }
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod api;
 mod bad_input;
+mod cases;
 mod check;
 mod delays;
 mod docs;

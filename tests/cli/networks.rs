@@ -103,3 +103,64 @@ fn an_accent_may_be_joined_to_its_letter_or_follow_it() {
     assert_eq!(run([joined, apart, apart, apart]), run([joined; 4]));
     assert_eq!(run([apart, apart, joined, joined]), run([joined; 4]));
 }
+
+#[test]
+fn the_size_limit_holds_after_unpacking() {
+    let lab = Lab::new();
+    let mut member = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut member, &vec![b'\n'; 1 << 20]).unwrap();
+    let member = member.finish().unwrap();
+    lab.write("bomb.txt.gz", member.repeat(257));
+    lab.line("check network.file=bomb.txt.gz")
+        .expect(2, "unpacked, it is larger than the limit of 256 MiB");
+    lab.write("cut.txt.gz", &member[..member.len() / 2]);
+    lab.line("check network.file=cut.txt.gz").expect(2, "gzip data are damaged");
+}
+
+#[test]
+fn each_file_gets_one_line_and_a_replay_reads_what_was_understood() {
+    let lab = Lab::new();
+    lab.write("ties.csv", "year,from,to,strength\n2001,'a,=b,0.25\n2002,=b,c,0.5\n");
+    lab.write("y.csv", "who,opinion\nc,3\n'a,1\n=b,2\n");
+    lab.write("u.csv", "c\n0.5\n-0.0\n");
+    lab.write("rtt.csv", ",c,=b,'a\nc,0,40,\n=b,40,0,20\n'a,,20,0\n");
+    let settings = "network.file=ties.csv opinion.file=y.csv control.file=u.csv links.matrix=rtt.csv control.agents=[\"c\"] time.horizon=2 time.tick=10ms";
+    let line = "ties.csv: 3 nodes, 2 undirected links; `from` to `to`, weights from `strength`; ignored `year`\n";
+    lab.line(&format!("check {settings}")).expect(0, line);
+    let run = lab.local(settings);
+    assert!(
+        run.stderr.contains(line)
+            && run.stderr.contains("y.csv: 3 opinions; from `opinion`, by the names in `who`\n")
+    );
+    assert_eq!(run.verify().figure("format"), 2.0);
+
+    // Originals that would now be read otherwise change nothing but their own digests.
+    for name in ["ties.csv", "y.csv", "u.csv", "rtt.csv"] {
+        std::fs::write(run.folder.join("inputs").join(name), "?").unwrap();
+    }
+    let found = lab.opinet(&["verify", run.folder.to_str().unwrap(), "--json"]).json();
+    assert_eq!(
+        (found["differences"].as_array().unwrap().len(), found["opinions"].as_u64()),
+        (4, Some(9))
+    );
+}
+
+#[test]
+fn a_number_that_may_be_a_name_says_which_node_it_means() {
+    let lab = Lab::new();
+    lab.write("g.txt", "0 1\n1 2\n2 3\n");
+    let check = |settings: &str| lab.line(&format!("check network.file=g.txt {settings}"));
+    check("control.agents=[2]")
+        .expect(0, r#"means the node "1"; for the node called 2, write "2" in quotes"#);
+    check("control.agents=[0]").expect(2, r#"write "0" in quotes"#);
+    check(r#"control.agents=["0"] event=[{tick=1,cut=[1,2]}]"#)
+        .expect(0, r#"event.1.cut.1: 1 is an agent's number, and means the node "0""#);
+    assert_eq!(check(r#"control.agents=["0"] --json"#).json()["warnings"], serde_json::json!([]));
+    let suggested = &check("--json").json()["suggested_agents"];
+    check("").expect(
+        2,
+        &format!(
+            "`control.agents = {suggested}` would reach all; by name, those are the nodes \"0\""
+        ),
+    );
+}

@@ -44,7 +44,7 @@ fn verify_names_a_wrong_opinion_and_a_wrong_figure() {
     for (field, value, code, message) in [
         ("control_cost", 0.5.into(), 1, "`control_cost` is 0.5"),
         ("digests", serde_json::json!({}), 1, "no digest for scenario.toml"),
-        ("format", 2.into(), 2, "upgrade opinet"),
+        ("format", 3.into(), 2, "upgrade opinet"),
     ] {
         let mut summary = run.summary.clone();
         summary[field] = value;

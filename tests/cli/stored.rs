@@ -20,17 +20,28 @@ fn lab_with_format_1() -> Lab {
 
 #[test]
 fn finished_runs_of_format_1_verify() {
-    for name in ["finished", "wall", "small-world", "scale-free"] {
+    for name in [
+        "finished",
+        "wall",
+        "small-world",
+        "scale-free",
+        "misread",
+        "two-weights-a",
+        "two-weights-b",
+    ] {
         lab_with_format_1().line(&format!("verify {name}")).expect(0, "bit for bit");
     }
 }
 
 #[test]
 fn an_interrupted_run_of_format_1_resumes_to_the_bytes_of_the_finished_one() {
-    for layout in ["", "--local"] {
+    let pairs = [("interrupted", "finished"), ("misread-interrupted", "misread")];
+    for (layout, (unfinished, finished)) in
+        ["", "--local"].into_iter().flat_map(|layout| pairs.map(|pair| (layout, pair)))
+    {
         let lab = lab_with_format_1();
         let run =
-            lab.finished("interrupted", lab.line(&format!("resume interrupted --json {layout}")));
+            lab.finished(unfinished, lab.line(&format!("resume {unfinished} --json {layout}")));
         assert!(
             !run.stderr.contains("from tick 0") && !run.stderr.contains("falling back"),
             "{}",
@@ -38,8 +49,8 @@ fn an_interrupted_run_of_format_1_resumes_to_the_bytes_of_the_finished_one() {
         );
         for name in ["opinions.csv", "controls.csv", "links.csv"] {
             assert!(
-                run.verify().read(name)
-                    == fs::read_to_string(lab.path("finished").join(name)).unwrap(),
+                fs::read(run.verify().folder.join(name)).ok()
+                    == fs::read(lab.path(finished).join(name)).ok(),
                 "{name}"
             );
         }

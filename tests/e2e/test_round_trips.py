@@ -208,6 +208,8 @@ def to_pandas_edgelist(dice):
     # With `index_label=False` the header is one cell short, as in R.
     options = {"index": dice.chance(), "index_label": dice.choice([None, None, False])}
     file, outright = to_csv(dice, frame, "network", header=True, **options)
+    if options == {"index": True, "index_label": False}:
+        outright |= layout("network", row_names=True)
     return edge_list(graph, file, outright, ends, weight="weight" if "weight" in rest else "none")
 
 

@@ -3,8 +3,8 @@
 use crate::network::{Absence, Collected};
 use opinet_model::Tick;
 use opinet_model::block::{LinkState, Order, Report, Snapshot, Used};
-use opinet_model::scenario::Scenario;
 use opinet_proto::v1;
+use opinet_scenario::Scenario;
 use std::collections::VecDeque;
 use std::ops::Range;
 

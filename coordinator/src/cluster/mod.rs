@@ -15,12 +15,12 @@ use door::News;
 use launcher::Launcher;
 use merge::Merger;
 use opinet_model::AgentIndex;
-use opinet_model::block::{Amendment, BlockSpec, Order, Snapshot, partition};
-use opinet_model::scenario::Scenario;
+use opinet_model::block::{Amendment, Order, Snapshot, partition};
 use opinet_proto::transport::Transport;
 use opinet_proto::v1::coordinator_message::Kind;
 use opinet_proto::v1::{self, agent_message};
 use opinet_proto::{Security, random_token};
+use opinet_scenario::Scenario;
 use seats::{Gathered, Seats};
 use server::Server;
 use std::collections::BTreeSet;
@@ -148,7 +148,7 @@ impl Cluster {
         self.epoch += 1;
         self.breakages.clear();
         self.merger = Merger::new(scenario, &self.seats.ranges, from);
-        for (place, spec) in BlockSpec::split(scenario, &self.seats.ranges).enumerate() {
+        for (place, spec) in scenario.blocks(&self.seats.ranges).enumerate() {
             let snapshot = from.map(|whole| {
                 whole.part(spec.agents(), scenario.system.wiring.links_into(spec.agents()))
             });

@@ -8,8 +8,6 @@ mod history;
 mod snapshot;
 mod spec;
 mod state;
-#[cfg(test)]
-mod tests;
 mod worker;
 
 pub use delivery::{Used, plain_age_sum};

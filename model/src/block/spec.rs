@@ -1,8 +1,7 @@
-//! What a block needs to know, and how a scenario is cut into blocks.
+//! What a block needs to know.
 
 use crate::event::Event;
 use crate::links::Links;
-use crate::scenario::{Method, Scenario};
 use crate::system::System;
 use crate::{AgentIndex, Tick};
 use std::ops::Range;
@@ -52,52 +51,6 @@ pub fn partition(agents: usize, blocks: usize) -> Vec<Range<usize>> {
 }
 
 impl BlockSpec {
-    /// The one block that holds every agent.
-    pub fn whole(scenario: &Scenario) -> Self {
-        Self::part(scenario, 0..scenario.agents(), Vec::new())
-    }
-
-    /// A block for each of `ranges`, which cover the agents in order.
-    pub fn split<'a>(
-        scenario: &'a Scenario,
-        ranges: &'a [Range<usize>],
-    ) -> impl Iterator<Item = Self> + 'a {
-        let place_of = |agent: usize| ranges.partition_point(|range| range.end <= agent);
-        let mut crossings = vec![Vec::new(); ranges.len()];
-        for (_, listener, source) in scenario.system.wiring.channels() {
-            let (hearing, heard) = (place_of(listener), place_of(source));
-            if hearing != heard {
-                crossings[heard].push((hearing, Some(source as AgentIndex)));
-                crossings[hearing].push((heard, None));
-            }
-        }
-        crossings.into_iter().zip(ranges).map(move |(mut crossings, range)| {
-            crossings.sort_unstable();
-            crossings.dedup();
-            let peers = crossings.chunk_by(|a, b| a.0 == b.0).map(|shared| Peer {
-                place: shared[0].0,
-                agents: ranges[shared[0].0].clone(),
-                exports: shared.iter().filter_map(|crossing| crossing.1).collect(),
-            });
-            Self::part(scenario, range.clone(), peers.collect())
-        })
-    }
-
-    fn part(scenario: &Scenario, agents: Range<usize>, peers: Vec<Peer>) -> Self {
-        let control = &scenario.control;
-        let limit = control.limit.unwrap_or(f64::INFINITY);
-        Self {
-            links: scenario.links.part(scenario.system.wiring.links_into(agents.clone())),
-            system: scenario.system.part(agents),
-            events: scenario.events.clone(),
-            peers,
-            horizon: scenario.ticks,
-            local_control: (control.method == Method::Local)
-                .then_some(LocalControl { gain: control.gain, limit }),
-            tick_seconds: scenario.clock.wall_tick(),
-        }
-    }
-
     /// The agents that the block holds.
     pub fn agents(&self) -> Range<usize> {
         let first = self.system.first_number as usize - 1;

@@ -5,9 +5,8 @@ use super::history::History;
 use super::{BlockSpec, Mismatch, Snapshot, Used};
 use crate::event::{Action, Event};
 use crate::kernel::{Heard, Kernel, Now, has_diverged};
-use crate::scenario::Clock;
 use crate::system::System;
-use crate::{AgentIndex, Tick};
+use crate::{AgentIndex, Clock, Tick};
 use std::collections::VecDeque;
 
 /// Consecutive agents and the links into them.

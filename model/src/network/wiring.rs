@@ -24,7 +24,7 @@ impl Default for Wiring {
 impl Wiring {
     /// The network with these `(source, listener, weight)`, none of them repeated.
     pub fn from_arcs(agents: usize, mut arcs: Vec<(AgentIndex, AgentIndex, f64)>) -> Self {
-        arcs.sort_unstable_by_key(|&(source, listener, _)| (listener, source));
+        arcs.sort_unstable_by_key(|arc| u64::from(arc.1) << 32 | u64::from(arc.0));
         let (mut wiring, mut arcs) = (Self::default(), arcs.into_iter().peekable());
         for agent in 0..agents as AgentIndex {
             wiring.push(
@@ -84,9 +84,9 @@ impl Wiring {
         self.links_of(listener as usize).find(|&link| self.sources[link] == source)
     }
 
-    /// The total weight of the links into one agent.
+    /// The total size of the weights of the links into one agent.
     pub fn strength(&self, agent: usize) -> f64 {
-        self.weights[self.links_of(agent)].iter().sum()
+        self.weights[self.links_of(agent)].iter().map(|weight| weight.abs()).sum()
     }
 
     /// The pairs of agents of a whole network with a link in either direction, the lower first.
@@ -110,7 +110,7 @@ impl Wiring {
             agent
         }
         let mut parents: Vec<usize> = (0..self.agents()).collect();
-        for (_, listener, source) in self.channels().filter(|&(link, ..)| self.weights[link] > 0.0)
+        for (_, listener, source) in self.channels().filter(|&(link, ..)| self.weights[link] != 0.0)
         {
             let (a, b) = (root(&mut parents, listener), root(&mut parents, source));
             parents[a.max(b)] = a.min(b);

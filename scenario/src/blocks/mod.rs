@@ -1,0 +1,57 @@
+//! Cuts a scenario into the blocks that processes hold.
+
+#[cfg(test)]
+mod tests;
+
+use crate::scenario::{Method, Scenario};
+use opinet_model::AgentIndex;
+use opinet_model::block::{BlockSpec, LocalControl, Peer};
+use std::ops::Range;
+
+impl Scenario {
+    /// The one block that holds every agent.
+    pub fn block(&self) -> BlockSpec {
+        self.part(0..self.agents(), Vec::new())
+    }
+
+    /// A block for each of `ranges`, which cover the agents in order.
+    pub fn blocks<'a>(
+        &'a self,
+        ranges: &'a [Range<usize>],
+    ) -> impl Iterator<Item = BlockSpec> + 'a {
+        let place_of = |agent: usize| ranges.partition_point(|range| range.end <= agent);
+        let mut crossings = vec![Vec::new(); ranges.len()];
+        for (_, listener, source) in self.system.wiring.channels() {
+            let (hearing, heard) = (place_of(listener), place_of(source));
+            if hearing != heard {
+                crossings[heard].push((hearing, Some(source as AgentIndex)));
+                crossings[hearing].push((heard, None));
+            }
+        }
+        crossings.into_iter().zip(ranges).map(move |(mut crossings, range)| {
+            crossings.sort_unstable();
+            crossings.dedup();
+            let peers = crossings.chunk_by(|a, b| a.0 == b.0).map(|shared| Peer {
+                place: shared[0].0,
+                agents: ranges[shared[0].0].clone(),
+                exports: shared.iter().filter_map(|crossing| crossing.1).collect(),
+            });
+            self.part(range.clone(), peers.collect())
+        })
+    }
+
+    fn part(&self, agents: Range<usize>, peers: Vec<Peer>) -> BlockSpec {
+        let control = &self.control;
+        let limit = control.limit.unwrap_or(f64::INFINITY);
+        BlockSpec {
+            links: self.links.part(self.system.wiring.links_into(agents.clone())),
+            system: self.system.part(agents),
+            events: self.events.clone(),
+            peers,
+            horizon: self.ticks,
+            local_control: (control.method == Method::Local)
+                .then_some(LocalControl { gain: control.gain, limit }),
+            tick_seconds: self.clock.wall_tick(),
+        }
+    }
+}

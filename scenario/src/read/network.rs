@@ -1,0 +1,221 @@
+//! The `[network]` table.
+
+use super::inputs::Inputs;
+use crate::files::graph::Graph;
+use crate::section::{Read, Section};
+use opinet_model::formula::{Role, Variable};
+use opinet_model::limits;
+use opinet_model::network::{self, Shape, Wiring};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Kind {
+    Chain,
+    Ring,
+    Grid,
+    SmallWorld,
+    ScaleFree,
+}
+
+const KINDS: [(&str, Kind); 5] = [
+    ("chain", Kind::Chain),
+    ("ring", Kind::Ring),
+    ("grid", Kind::Grid),
+    ("small-world", Kind::SmallWorld),
+    ("scale-free", Kind::ScaleFree),
+];
+
+/// The keys that belong to one shape alone.
+const OWN_KEYS: [(Kind, &[&str]); 3] = [
+    (Kind::Grid, &["rows", "columns"]),
+    (Kind::SmallWorld, &["neighbours", "rewire"]),
+    (Kind::ScaleFree, &["attach"]),
+];
+
+pub(super) struct Network {
+    pub shape: Shape,
+    pub wiring: Wiring,
+    pub names: Vec<String>,
+    /// Whether it was drawn from the seed.
+    pub random: bool,
+}
+
+/// The network of `network.file`, if that is given.
+pub(super) fn from_file(
+    section: &mut Section<'_>,
+    inputs: &mut Inputs<'_>,
+) -> Read<Option<Network>> {
+    if section.has("file") {
+        let keys = ["shape", "rows", "columns", "neighbours", "rewire", "attach"];
+        section.forbid(&keys, "the network comes from `network.file`")?;
+    }
+    let Some(Graph { names, wiring, directed, weighted }) = inputs.graph(section)? else {
+        return Ok(None);
+    };
+    // A file with edges of both kinds has no one value that would read it the same again.
+    if !directed {
+        section.or("directed", false);
+    }
+    anchored(section, Shape::Graph)?;
+    let network = Network { shape: Shape::Graph, wiring, names, random: false };
+    finish(section, network, weighted, &mut inputs.warnings).map(Some)
+}
+
+/// The network of `network.shape`. `listed` is the number of initial opinions, if they are listed.
+pub(super) fn from_shape(
+    section: &mut Section<'_>,
+    listed: Option<usize>,
+    seed: u64,
+) -> Read<Network> {
+    let network = generate(section, listed, seed)?;
+    finish(section, network, false, &mut Vec::new())
+}
+
+/// The number of agents, if the keys of a shape give it.
+pub(super) fn stated_size(section: &Section<'_>) -> Option<usize> {
+    let count = |key| usize::try_from(section.peek(key)?.as_integer()?).ok();
+    count("agents").or_else(|| count("rows")?.checked_mul(count("columns")?))
+}
+
+fn finish(
+    section: &mut Section<'_>,
+    mut network: Network,
+    weighted: bool,
+    warnings: &mut Vec<String>,
+) -> Read<Network> {
+    let agents = network.wiring.agents();
+    if let Some(field) = section.get("agents")
+        && field.whole(2..=limits::AGENTS as u64)? != agents as u64
+    {
+        return Err(field.error(format!("this network has {agents} agents; remove the key")));
+    }
+    weigh(section, &mut network, weighted, warnings)?;
+    Ok(network)
+}
+
+fn anchored(section: &mut Section<'_>, shape: Shape) -> Read<bool> {
+    let field = section.or("ends", "free");
+    let anchored = field.choice(&[("free", false), ("anchored", true)])?;
+    if anchored && matches!(shape, Shape::Ring | Shape::Graph) {
+        return Err(field.error("only chains and grids have ends to anchor; remove the key"));
+    }
+    Ok(anchored)
+}
+
+fn generate(section: &mut Section<'_>, listed: Option<usize>, seed: u64) -> Read<Network> {
+    let default = if section.has("rows") || section.has("columns") { "grid" } else { "chain" };
+    let kind = section.or("shape", default).choice(&KINDS)?;
+    section.forbid(&["directed"], "only a network from a file can be directed")?;
+    for (owner, keys) in OWN_KEYS.into_iter().filter(|own| own.0 != kind) {
+        section.forbid(keys, &format!("it is for the shape `{}`", KINDS[owner as usize].0))?;
+    }
+    let made =
+        |shape, wiring| Network { shape, wiring, names: Vec::new(), random: shape == Shape::Graph };
+    if kind == Kind::Grid {
+        let (rows, columns) = sides(section, listed)?;
+        let shape = Shape::Grid { rows, columns };
+        return Ok(made(shape, network::lattice(rows, columns, anchored(section, shape)?)));
+    }
+    let least = if matches!(kind, Kind::Ring | Kind::SmallWorld) { 3 } else { 2 };
+    let agents = section
+        .or("agents", listed.unwrap_or(45) as i64)
+        .whole(least..=limits::AGENTS as u64)? as usize;
+    let anchored =
+        anchored(section, if kind == Kind::Chain { Shape::Chain } else { Shape::Graph })?;
+    let most_links = (agents - 1).min(limits::LINKS / agents / 2) as u64;
+    Ok(match kind {
+        Kind::Ring => made(Shape::Ring, network::ring(agents)),
+        Kind::SmallWorld => {
+            let field = section.or("neighbours", if most_links < 4 { 2 } else { 4 });
+            let neighbours = field.whole(2..=most_links)? as usize;
+            if neighbours % 2 == 1 {
+                return Err(field.must_be("even, with half on each side"));
+            }
+            made(
+                Shape::Graph,
+                network::small_world(
+                    agents,
+                    neighbours,
+                    section.or("rewire", 0.1).probability()?,
+                    seed,
+                ),
+            )
+        }
+        Kind::ScaleFree => {
+            let attach = section.or("attach", most_links.min(2) as i64).whole(1..=most_links)?;
+            made(Shape::Graph, network::scale_free(agents, attach as usize, seed))
+        }
+        _ => made(Shape::Chain, network::lattice(1, agents, anchored)),
+    })
+}
+
+/// A side that is not given is as long as the other, or follows from the number of agents.
+fn sides(section: &mut Section<'_>, listed: Option<usize>) -> Read<(usize, usize)> {
+    let mut count =
+        |key| section.get(key).map(|field| field.whole(1..=limits::AGENTS as u64)).transpose();
+    let (rows, columns, agents) =
+        (count("rows")?, count("columns")?, count("agents")?.or(listed.map(|count| count as u64)));
+    let other = |side: u64| agents.map_or(side, |agents| agents / side);
+    let rows = rows.or(columns.map(other)).unwrap_or(agents.map_or(10, u64::isqrt));
+    let columns = columns.unwrap_or_else(|| other(rows.max(1)));
+    if !(2..=limits::AGENTS as u64).contains(&(rows * columns))
+        || agents.is_some_and(|agents| agents != rows * columns)
+    {
+        let wanted = agents
+            .map_or_else(|| format!("from 2 to {}", limits::AGENTS), |agents| agents.to_string());
+        return Err(section.error("rows", format!("a grid of {rows} by {columns} does not have {wanted} agents; set `network.rows` and `network.columns`")));
+    }
+    section.or("rows", rows as i64);
+    section.or("columns", columns as i64);
+    Ok((rows as usize, columns as usize))
+}
+
+/// Multiplies every link by `network.weight`.
+fn weigh(
+    section: &mut Section<'_>,
+    network: &mut Network,
+    weighted: bool,
+    warnings: &mut Vec<String>,
+) -> Read<()> {
+    let (shape, wiring) = (network.shape, &mut network.wiring);
+    let agents = wiring.agents();
+    let strongest = (0..agents).map(|agent| wiring.strength(agent)).fold(0.0, f64::max);
+    let default = match shape {
+        Shape::Chain | Shape::Ring => "1/3".to_owned(),
+        _ if weighted && strongest <= 1.0 + 1e-9 => "1".to_owned(),
+        _ => format!("1/{}", strongest + 1.0),
+    };
+    if weighted && default != "1" && !section.has("weight") {
+        warnings.push(format!("the file's weights are multiplied by {default} to keep dt = 1 stable; `network.weight = 1` uses them as they are"));
+    }
+    let field = section.or("weight", default);
+    let formula = field.formula(Role::Weight, agents, 0)?;
+    let midpoint = |(link, listener, source): (usize, usize, usize)| {
+        let between = match shape {
+            Shape::Chain if source == agents && link == 0 => -0.5,
+            Shape::Chain if source == agents => agents as f64 - 0.5,
+            Shape::Ring if listener.abs_diff(source) == agents - 1 => agents as f64 - 0.5,
+            _ if source == agents => listener as f64,
+            _ => (listener + source) as f64 / 2.0,
+        };
+        (between + 1.0) / agents as f64
+    };
+    let factors = match formula.constant() {
+        Some(factor) => vec![factor],
+        None => formula.over(Variable::Midpoint, &wiring.links().map(midpoint).collect::<Vec<_>>()),
+    };
+    wiring
+        .weights
+        .iter_mut()
+        .zip(factors.iter().cycle())
+        .for_each(|(weight, factor)| *weight *= factor);
+    match wiring.links().find(|&(link, ..)| {
+        !wiring.weights[link].is_finite() || factors[link % factors.len()] < 0.0
+    }) {
+        Some(at) => Err(field.error(format!(
+            "it makes a weight of {} at x = {}; keep weights finite and not negative",
+            wiring.weights[at.0],
+            midpoint(at)
+        ))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,172 @@
+//! Scenarios: what a user asks for, checked and with every default filled in.
+
+use crate::source;
+use crate::understood::Understood;
+use opinet_model::event::Event;
+use opinet_model::links::Links;
+use opinet_model::network::Shape;
+use opinet_model::system::System;
+use opinet_model::{Clock, Tick};
+
+/// How the controls are chosen.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    /// There are none.
+    None,
+    /// They are planned before the run.
+    Optimal,
+    /// They are planned, then corrected from the states collected.
+    Feedback,
+    /// Each controlled agent pulls itself to the target.
+    Local,
+    /// They come from a longer chain, as in the paper's proof.
+    Extension,
+    /// They are given.
+    File,
+}
+
+impl Method {
+    pub(crate) const NAMES: [(&str, Method); 6] = [
+        ("none", Method::None),
+        ("optimal", Method::Optimal),
+        ("feedback", Method::Feedback),
+        ("local", Method::Local),
+        ("extension", Method::Extension),
+        ("file", Method::File),
+    ];
+
+    /// Its name in scenarios.
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
+
+    /// Whether it needs the planner.
+    pub fn is_planned(self) -> bool {
+        matches!(self, Method::Optimal | Method::Feedback | Method::Extension)
+    }
+}
+
+/// The `[control]` table. The controlled agents are in the [`System`].
+#[derive(Debug, Clone)]
+pub struct Control {
+    /// How the controls are chosen.
+    pub method: Method,
+    /// The weight of effort against error in the plan.
+    pub beta: f64,
+    /// The same for feedback's corrections.
+    pub feedback_beta: f64,
+    /// Ticks between feedback's measurements.
+    pub every: Tick,
+    /// Whether to plan as though links had no faults.
+    pub assume_perfect: bool,
+    /// The bound on every control.
+    pub limit: Option<f64>,
+    /// The gain of local control.
+    pub gain: f64,
+    /// With [`Method::File`], for each tick a value for each controlled agent.
+    pub given: Vec<f64>,
+}
+
+/// The format of recorded opinions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    /// Text.
+    Csv,
+    /// NumPy's binary array.
+    Npy,
+}
+
+/// A copy of a file that a scenario names.
+#[derive(Debug, Clone)]
+pub struct Input {
+    /// Its path in the resolved scenario, relative to the run folder.
+    pub path: String,
+    /// Its content.
+    pub bytes: Vec<u8>,
+    /// How it was read, in one line. Empty where a run's stored reading was used.
+    pub reading: String,
+}
+
+/// A scenario that is ready to run.
+#[derive(Debug, Clone)]
+pub struct Scenario {
+    /// The agents and their equations.
+    pub system: System,
+    /// What the network looks like.
+    pub shape: Shape,
+    /// Each agent's name, if the network came from a file.
+    pub names: Vec<String>,
+    /// Whether another seed would change `system`, and not only what links do.
+    pub equations_use_seed: bool,
+    /// What links do to messages.
+    pub links: Links,
+    /// The events, by tick and then in file order.
+    pub events: Vec<Event>,
+    /// `K`: the tick at which control ends and the result is taken.
+    pub ticks: Tick,
+    /// Further ticks without control that count in the verdict.
+    pub hold: Tick,
+    /// How agents keep time.
+    pub clock: Clock,
+    /// How the controls are chosen.
+    pub control: Control,
+    /// How close counts as consensus.
+    pub tolerance: f64,
+    /// Ticks between recorded rows.
+    pub record_every: Tick,
+    /// The format of those rows.
+    pub format: Format,
+    /// The files that it names.
+    pub inputs: Vec<Input>,
+    /// What those said that the fields above no longer show.
+    pub(crate) understood: Understood,
+    /// What is allowed, but may not be what was meant.
+    pub warnings: Vec<String>,
+    /// Every key with its value, defaults included.
+    pub(crate) resolved: toml::Table,
+    /// The events that were added since.
+    pub(crate) added_events: Vec<toml::Table>,
+}
+
+impl Scenario {
+    /// The number of agents.
+    pub fn agents(&self) -> usize {
+        self.system.agents()
+    }
+
+    /// The last tick: `K + hold`.
+    pub fn last_tick(&self) -> Tick {
+        self.ticks + self.hold
+    }
+
+    /// Whether the opinions of `tick` are recorded.
+    pub fn records(&self, tick: Tick) -> bool {
+        tick.is_multiple_of(self.record_every) || tick == self.ticks || tick == self.last_tick()
+    }
+
+    /// How each of its files was read.
+    pub fn readings(&self) -> impl Iterator<Item = &str> {
+        self.inputs.iter().map(|input| input.reading.as_str()).filter(|reading| !reading.is_empty())
+    }
+
+    /// Every key with its value, defaults included.
+    pub fn resolved(&self) -> &toml::Table {
+        &self.resolved
+    }
+
+    /// The events that were added after it was read.
+    pub fn added_events(&self) -> &[toml::Table] {
+        &self.added_events
+    }
+
+    /// The text of `scenario.toml`. Adding an event only adds to its end.
+    pub fn to_toml(&self) -> String {
+        let added = self.added_events.iter().map(|event| {
+            format!(
+                "\n{}",
+                toml::Table::from_iter([("event".to_owned(), vec![event.clone()].into())])
+            )
+        });
+        source::text_of(&self.resolved) + &added.collect::<String>()
+    }
+}
