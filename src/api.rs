@@ -1,13 +1,14 @@
 //! The public API. Whatever is public here stays for good, so it is kept small.
 
-use crate::drive::{Audience, drive_locally};
+use crate::drive;
 use crate::summary::Summary;
 use crate::{Error, Verdict, catalogue};
 use opinet_control::Plan;
-use opinet_coordinator::{Conductor, Step};
+use opinet_coordinator::{Batch, Failure, Recorder};
 use opinet_scenario::{self as resolved, Method, Source};
 use std::fmt::Display;
 use std::path::Path;
+use std::sync::Arc;
 
 /// An experiment, with the keys of a scenario file. It is checked when it is planned or run.
 #[derive(Debug, Clone, Default)]
@@ -71,7 +72,7 @@ impl Scenario {
     pub fn run(&self) -> Result<Run, Error> {
         let scenario = catalogue::prepare(&self.0)?;
         let plan = opinet_control::plan(&scenario, &|_| Ok(()))?;
-        Run::of(scenario, &plan)
+        Run::of(scenario, plan)
     }
 
     /// Runs with `controls` as they are, on `control.agents`, whatever `control.method` is.
@@ -95,7 +96,7 @@ impl Scenario {
                 "controls: some are beyond `control.limit`, {limit}; raise it or remove it"
             )));
         }
-        Run::of(scenario, &Plan { feedback: None, ..controls.plan.clone() })
+        Run::of(scenario, Plan { feedback: None, ..controls.plan.clone() })
     }
 }
 
@@ -134,29 +135,25 @@ impl Controls {
     }
 }
 
-impl Audience for Rows {
-    fn after(
-        &mut self,
-        step: &Step,
-        _: &mut Conductor<'_>,
-        scenario: &resolved::Scenario,
-    ) -> Result<(), Error> {
-        if let Step::Ticked(batch) = step {
-            for (tick, opinions) in batch.recorded(scenario) {
-                self.ticks.push(tick);
-                self.opinions.extend(opinions);
-            }
-            self.controls.extend(&batch.controls);
+impl Recorder for Rows {
+    fn record(&mut self, scenario: &resolved::Scenario, batch: &Batch) -> Result<(), Failure> {
+        for (tick, opinions) in batch.recorded(scenario) {
+            self.ticks.push(tick);
+            self.opinions.extend(opinions);
         }
+        self.controls.extend(&batch.controls);
         Ok(())
     }
 }
 
 impl Run {
-    fn of(mut scenario: resolved::Scenario, plan: &Plan) -> Result<Self, Error> {
-        let mut rows = Rows { width: scenario.system.controlled.len(), ..Rows::default() };
-        let outcome = drive_locally(&mut scenario, plan, &mut [&mut rows])?;
-        Ok(Self { summary: Summary::new(&scenario, plan, &outcome), rows })
+    fn of(scenario: resolved::Scenario, plan: Plan) -> Result<Self, Error> {
+        let (rows, plan) =
+            (Rows { width: scenario.system.controlled.len(), ..Rows::default() }, Arc::new(plan));
+        let mut simulation = drive::local(scenario, plan.clone(), rows);
+        let outcome = drive::drive(&mut simulation, &mut [])?;
+        let (scenario, _, rows) = simulation.into_parts();
+        Ok(Self { summary: Summary::new(&scenario, &plan, &outcome), rows })
     }
 
     /// How it ended.

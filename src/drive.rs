@@ -1,76 +1,76 @@
-//! Steps a conductor to the end of its run, in front of whoever records, shows or steers it.
+//! Advances a simulation on the real clock, in front of whoever shows or steers it.
 
 use crate::Error;
-use opinet_coordinator::{Conductor, Outcome, Step};
+use opinet_control::{Plan, Stopped};
+use opinet_coordinator::{Local, Outcome, Recorder, Recovery, Simulation, Step, following};
 use opinet_model::Tick;
 use opinet_scenario::Scenario;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+
+/// A simulation, whatever it records to.
+pub(crate) type AnySimulation = Simulation<dyn Recorder>;
+
+/// The time since a moment that is fixed for this process.
+pub(crate) fn now() -> Duration {
+    static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+    ORIGIN.elapsed()
+}
 
 /// Follows a run.
 pub(crate) trait Audience {
     /// Acts before a step, and returns the last tick that may be ordered.
-    fn before(
-        &mut self,
-        _conductor: &mut Conductor<'_>,
-        _scenario: &mut Scenario,
-    ) -> Result<Tick, Error> {
+    fn before(&mut self, _simulation: &mut AnySimulation) -> Result<Tick, Error> {
         Ok(Tick::MAX)
     }
 
     /// Sees what a step brought.
-    fn after(
-        &mut self,
-        step: &Step,
-        conductor: &mut Conductor<'_>,
-        scenario: &Scenario,
-    ) -> Result<(), Error>;
+    fn after(&mut self, step: &Step, simulation: &AnySimulation) -> Result<(), Error>;
 }
 
+/// Takes a simulation to its end.
 pub(crate) fn drive(
-    mut conductor: Conductor<'_>,
-    scenario: &mut Scenario,
+    simulation: &mut AnySimulation,
     audiences: &mut [&mut dyn Audience],
 ) -> Result<Outcome, Error> {
     loop {
         let mut limit = Tick::MAX;
         for audience in audiences.iter_mut() {
-            limit = limit.min(audience.before(&mut conductor, scenario)?);
+            limit = limit.min(audience.before(simulation)?);
         }
-        let step = conductor.step(scenario, limit)?;
-        for audience in audiences.iter_mut() {
-            audience.after(&step, &mut conductor, scenario)?;
-        }
-        if let Step::Finished(outcome) = step {
-            return Ok(*outcome);
+        let step = simulation.advance(now(), limit)?;
+        audiences.iter_mut().try_for_each(|audience| audience.after(&step, simulation))?;
+        match step {
+            Step::Finished(outcome) => return Ok(*outcome),
+            Step::Pending | Step::Gathering(_) => simulation.wait(),
+            _ => {}
         }
     }
 }
 
-/// Runs in this process, from tick 0.
-pub(crate) fn drive_locally(
-    scenario: &mut Scenario,
-    plan: &opinet_control::Plan,
-    audiences: &mut [&mut dyn Audience],
-) -> Result<Outcome, Error> {
-    let mut engine = opinet_coordinator::Local::default();
-    drive(Conductor::new(&mut engine, scenario, plan, Default::default(), 0), scenario, audiences)
+/// A simulation in this process, from tick 0.
+pub(crate) fn local<R: Recorder>(
+    scenario: Scenario,
+    plan: Arc<Plan>,
+    recorder: R,
+) -> Simulation<R> {
+    let controller = following(plan, &scenario);
+    Simulation::new(scenario, Box::new(Local::default()), controller, recorder, Recovery::default())
 }
 
 /// Ends a run when it is set, as by a signal.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Stop(pub std::sync::Arc<std::sync::atomic::AtomicBool>);
+pub(crate) struct Stop(pub Arc<AtomicBool>);
 
 impl Stop {
-    pub fn check(&self) -> Result<(), opinet_control::Stopped> {
-        if self.0.load(std::sync::atomic::Ordering::Relaxed) {
-            Err(opinet_control::Stopped)
-        } else {
-            Ok(())
-        }
+    pub fn check(&self) -> Result<(), Stopped> {
+        if self.0.load(Ordering::Relaxed) { Err(Stopped) } else { Ok(()) }
     }
 }
 
 impl Audience for Stop {
-    fn after(&mut self, _: &Step, _: &mut Conductor<'_>, _: &Scenario) -> Result<(), Error> {
+    fn after(&mut self, _: &Step, _: &AnySimulation) -> Result<(), Error> {
         Ok(self.check()?)
     }
 }

@@ -28,6 +28,7 @@ mod cli;
 mod drive;
 mod error;
 mod folder;
+mod job;
 mod live;
 mod report;
 mod story;

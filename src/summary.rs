@@ -1,7 +1,7 @@
 //! The content of `summary.json`.
 
 use opinet_control::Plan;
-use opinet_coordinator::{Outcome, Verdict};
+use opinet_coordinator::{Outcome, Verdict, traffic};
 use opinet_model::block::Snapshot;
 use opinet_scenario::{Method, Scenario};
 use serde::{Deserialize, Serialize};
@@ -79,9 +79,12 @@ impl Summary {
         let ticks = outcome.divergence.map_or(scenario.last_tick(), |divergence| divergence.tick);
         let agreed =
             scenario.control.method == Method::None && outcome.verdict == Verdict::Consensus;
-        let lost_agents = outcome.absences.iter().flat_map(|gone| {
-            gone.agents.clone().map(|agent| AgentAt { tick: gone.tick, agent: agent + 1 })
+        let lost_agents = tally.absences.iter().flat_map(|gone| {
+            gone.agents().map(|agent| AgentAt { tick: gone.tick, agent: agent as usize + 1 })
         });
+        let counts = traffic::by_link(scenario, &outcome.end)
+            .map(|link| (link.sent, link.lost))
+            .reduce(|a, b| (a.0 + b.0, a.1 + b.1));
         Self {
             format: FORMAT,
             verdict: outcome.verdict,
@@ -99,8 +102,11 @@ impl Summary {
                 .divergence
                 .map(|at| AgentAt { tick: at.tick, agent: at.agent as usize + 1 }),
             messages: Messages {
-                sent: ticks * scenario.system.wiring.channels().count() as u64,
-                lost: end.map(Snapshot::lost),
+                sent: counts
+                    .map_or(ticks * scenario.system.wiring.channels().count() as u64, |counts| {
+                        counts.0
+                    }),
+                lost: end.map(|_| counts.map_or(0, |counts| counts.1)),
                 mean_age: end.and_then(|end| mean_age(end, scenario)),
             },
             planner: scenario

@@ -1,18 +1,14 @@
 //! Checks a run folder: its digests, a replay of every tick, and the summary's figures.
 
 use crate::Error;
-use crate::folder::replay::{Replay, agree};
+use crate::folder::replay::{FOREIGN_TOLERANCE, Replay, agree};
 use crate::folder::{self, SUMMARY};
 use crate::summary::Summary;
 use opinet_control::Plan;
 use opinet_model::Tick;
 use serde::Serialize;
 use serde_json::Value;
-use std::path::{Component, Path};
-
-/// How far an opinion may be from the replay's when another implementation took part: absolutely,
-/// or relatively above 1.
-const FOREIGN_TOLERANCE: f64 = 1e-9;
+use std::path::Path;
 
 /// The fields of the summary that a replay works out again.
 const REPLAYED: [&str; 11] = [
@@ -102,7 +98,7 @@ pub(crate) fn verify(folder: &Path, progress: &dyn Fn(Tick, Tick)) -> Result<Ver
 }
 
 fn check_digest(folder: &Path, name: &str, expected: &str) -> Option<String> {
-    if !Path::new(name).components().all(|part| matches!(part, Component::Normal(_))) {
+    if !folder::is_inside(name) {
         return Some(format!("{SUMMARY}: it names {name}, which is outside the folder"));
     }
     match folder::digest(&folder.join(name)) {

@@ -1,58 +1,24 @@
 //! Finds the coordinator, and finds it again when the connection breaks.
 
+use crate::lazy::Lazy;
 use crate::session::Session;
-use crate::{Error, Options, peers};
-use opinet_proto::transport::{Fault, LARGEST_MESSAGE, opening_with, root_cause};
+use crate::{Agent, Error, Options, Setback, peers};
+use opinet_model::Feature;
+use opinet_proto::transport::{Fault, LARGEST_MESSAGE, allow_open_files, opening_with};
 use opinet_proto::v1::coordinator_client::CoordinatorClient;
-use opinet_proto::v1::{AgentMessage, Hello, agent_message};
+use opinet_proto::v1::{AgentMessage, Hello, ReachRequest, agent_message};
 use opinet_proto::{IMPLEMENTATION, PROTOCOL};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 use tokio::net::TcpListener;
 use tonic::transport::Channel;
-use tonic::{Code, Status};
 
+/// Open files that we ask for, which is more than a cluster has processes.
+const WANTED_DESCRIPTORS: u64 = 1 << 15;
+/// Those for standard streams, the runtime, our server and the coordinator.
+const SPARE_DESCRIPTORS: u64 = 12;
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
-
-/// Why a call to the coordinator ended before the run did.
-pub(crate) enum Setback {
-    /// Calling again may help.
-    Passing(String),
-    Final(Error),
-}
-
-impl From<Fault> for Setback {
-    fn from(fault: Fault) -> Self {
-        let cause = root_cause(&*fault);
-        let refused = |reason: &str| Setback::Final(Error::Refused(reason.to_owned()));
-        let refusals = [
-            Code::Unauthenticated,
-            Code::FailedPrecondition,
-            Code::AlreadyExists,
-            Code::InvalidArgument,
-        ];
-        match fault.downcast_ref::<Status>() {
-            Some(status) if refusals.contains(&status.code()) => {
-                refused(&format!("the coordinator refused this agent: {cause}"))
-            }
-            Some(status) if status.code() == Code::Unimplemented => refused(
-                "that server is not a coordinator that speaks opinet.v1; check the address and the release",
-            ),
-            // The TLS and HTTP/2 layers offer nothing but their words to tell these apart.
-            _ if cause.contains("certificate") => refused(
-                "the token is wrong, so the coordinator's certificate is not trusted; give every process the same OPINET_TOKEN",
-            ),
-            _ if cause.contains("corrupt message") => refused(
-                "the coordinator does not use TLS; give both the same token, and --plaintext to both or neither",
-            ),
-            _ if cause.contains("invalid size") => refused(
-                "the coordinator uses TLS; set OPINET_TOKEN to its token, and drop --plaintext",
-            ),
-            _ => Setback::Passing(cause),
-        }
-    }
-}
 
 pub(crate) async fn take_part(options: &Options) -> Result<(), Error> {
     let mut hello = Hello {
@@ -61,13 +27,15 @@ pub(crate) async fn take_part(options: &Options) -> Result<(), Error> {
         pid: std::process::id(),
         instance: opinet_proto::random_token().map_err(|error| Error::Failed(error.to_string()))?,
         place: options.child_at,
+        features: Feature::ALL.map(|feature| feature.name().to_owned()).into(),
         ..Hello::default()
     };
     let (mut since, mut pause) = (Instant::now(), FIRST_PAUSE);
     loop {
         let cause = match call(options, &mut hello).await {
             Ok((mut session, _server)) => {
-                let ended = session.serve(&mut hello.run).await;
+                let ended = session.serve().await;
+                hello.run = session.agent.run;
                 (since, pause) = (Instant::now(), FIRST_PAUSE);
                 match ended {
                     Ok(()) => return Ok(()),
@@ -101,7 +69,11 @@ async fn call<'a>(
 ) -> Result<(Session<'a>, peers::Server), Setback> {
     let (channel, coordinator) = reach(options).await?;
     let own = own_address(coordinator).map_err(Fault::from)?;
-    let listen = options.listen.unwrap_or_else(|| SocketAddr::new(interface(options, own), 0));
+    let mut client = CoordinatorClient::new(channel).max_decoding_message_size(LARGEST_MESSAGE);
+    let listen = match options.listen {
+        Some(listen) => listen,
+        None => SocketAddr::new(interface(options, own, &mut client).await, 0),
+    };
     if !listen.ip().is_loopback() && !options.transport.security.has_token() {
         return Err(needs_token(listen));
     }
@@ -123,13 +95,20 @@ async fn call<'a>(
         epoch: 0,
         kind: Some(agent_message::Kind::Hello(hello.clone())),
     });
-    let mut client = CoordinatorClient::new(channel).max_decoding_message_size(LARGEST_MESSAGE);
     let orders =
         client.join(options.transport.security.request(stream)).await.map_err(Fault::from)?;
     if options.child_at.is_none() {
         tracing::info!("joined {} as {}", options.join, hello.address);
     }
-    Ok((Session::new(&options.transport, sender, orders.into_inner(), callers), server))
+    let most_peers = allow_open_files(WANTED_DESCRIPTORS).saturating_sub(SPARE_DESCRIPTORS);
+    let session = Session {
+        transport: &options.transport,
+        agent: Agent::new(hello.run.clone(), most_peers.try_into().unwrap_or(usize::MAX)),
+        sender,
+        orders: Lazy::new(orders.into_inner()),
+        callers: Lazy::new(callers.into()),
+    };
+    Ok((session, server))
 }
 
 fn needs_token(address: SocketAddr) -> Setback {
@@ -166,13 +145,27 @@ fn own_address(coordinator: SocketAddr) -> std::io::Result<IpAddr> {
     Ok(socket.local_addr()?.ip())
 }
 
-/// Where to listen. A host's own name often resolves to loopback on that host alone, so an agent
-/// that joins by such a name must still be reachable from other hosts.
-fn interface(options: &Options, own: IpAddr) -> IpAddr {
-    let by_host_name =
-        options.join.parse::<SocketAddr>().is_err() && !options.join.starts_with("localhost:");
-    let beyond = options.advertise.is_some() || own.is_loopback() && by_host_name;
-    if beyond && options.transport.security.has_token() { everywhere(own) } else { own }
+/// Where to listen. An agent that reaches the coordinator over loopback must still be reachable
+/// from other hosts, if the coordinator is.
+async fn interface(
+    options: &Options,
+    own: IpAddr,
+    client: &mut CoordinatorClient<Channel>,
+) -> IpAddr {
+    let Options { transport, advertise, child_at, .. } = options;
+    if !transport.security.has_token()
+        || child_at.is_some()
+        || !own.is_loopback() && advertise.is_none()
+    {
+        return own;
+    }
+    let reach = client.get_reach(transport.security.request(ReachRequest {}));
+    let beyond = match tokio::time::timeout(transport.timeout, reach).await {
+        Ok(Ok(reach)) => reach.get_ref().beyond_loopback,
+        // An earlier release does not say. A host's own name often means loopback on that host alone.
+        _ => options.join.parse::<SocketAddr>().is_err() && !options.join.starts_with("localhost:"),
+    };
+    if beyond || advertise.is_some() { everywhere(own) } else { own }
 }
 
 fn with_port(host: &str, port: u16) -> String {

@@ -1,15 +1,21 @@
 //! The agent process: joins a coordinator, talks to its neighbours, and ticks.
 //!
-//! This crate is internal to opinet and has no stable API. It owns the sockets and the clock; what
-//! to compute and send is decided by `opinet_model::block::Worker`.
+//! This crate is internal to opinet and has no stable API. What to do with each message is
+//! decided by [`Agent`], which has no sockets and no clock, so that tests can simulate those.
 
 mod epoch;
 mod join;
 mod lazy;
 mod peers;
 mod session;
+mod setback;
+mod state;
+
+pub use epoch::{Call, Link, Next};
+pub use state::Agent;
 
 use opinet_proto::transport::Transport;
+use setback::Setback;
 use std::net::SocketAddr;
 use std::time::Duration;
 

@@ -1,5 +1,7 @@
 //! The streams between neighbouring processes: calling, and being called.
 
+use crate::epoch::Link;
+use crate::lazy::Lazy;
 use opinet_proto::transport::{
     Fault, LARGEST_MESSAGE, Responder, Responses, Transport, opening_with,
 };
@@ -16,28 +18,27 @@ use tonic::{Request, Response, Status, Streaming};
 const QUEUED_CALLS: usize = 64;
 
 /// One open exchange.
-pub(crate) struct Link {
-    pub outgoing: Outgoing,
-    pub incoming: Streaming<PeerMessage>,
+pub(crate) struct Exchange {
+    outgoing: Outgoing,
+    pub incoming: Lazy<Streaming<PeerMessage>>,
 }
 
 /// The sending half of an exchange.
-pub(crate) enum Outgoing {
+enum Outgoing {
     Caller(mpsc::UnboundedSender<PeerMessage>),
     Called(Responder<PeerMessage>),
 }
 
-impl Outgoing {
-    /// A failure shows on the receiving half, and is handled there.
-    pub fn send(&self, message: PeerMessage) {
-        match self {
+impl Link for Exchange {
+    fn send(&self, message: PeerMessage) {
+        match &self.outgoing {
             Outgoing::Caller(sender) => sender.send(message).ok(),
             Outgoing::Called(sender) => sender.send(Ok(message)).ok(),
         };
     }
 
-    pub fn refuse(self, reason: &str) {
-        if let Outgoing::Called(sender) = self {
+    fn refuse(self, reason: &str) {
+        if let Outgoing::Called(sender) = self.outgoing {
             sender.send(Err(Status::failed_precondition(reason))).ok();
         }
     }
@@ -46,7 +47,7 @@ impl Outgoing {
 /// A neighbour that has called us.
 pub(crate) struct Caller {
     pub hello: PeerHello,
-    pub link: Link,
+    pub exchange: Exchange,
 }
 
 /// Calls the neighbour at `address`.
@@ -54,13 +55,13 @@ pub(crate) async fn call(
     transport: &Transport,
     address: &str,
     hello: PeerHello,
-) -> Result<Link, Fault> {
+) -> Result<Exchange, Fault> {
     let mut client =
         AgentClient::new(transport.dial(address).await?).max_decoding_message_size(LARGEST_MESSAGE);
     let (sender, stream) =
         opening_with(PeerMessage { kind: Some(peer_message::Kind::Hello(hello)) });
     let incoming = client.exchange(transport.security.request(stream)).await?.into_inner();
-    Ok(Link { outgoing: Outgoing::Caller(sender), incoming })
+    Ok(Exchange { outgoing: Outgoing::Caller(sender), incoming: Lazy::new(incoming) })
 }
 
 /// Takes neighbours' calls until it is dropped.
@@ -71,7 +72,7 @@ pub(crate) struct Server {
 impl Server {
     pub fn start(listener: TcpListener, transport: &Transport) -> (Self, mpsc::Receiver<Caller>) {
         let (callers, receiver) = mpsc::channel(QUEUED_CALLS);
-        let service = AgentServer::new(Door { transport: transport.clone(), callers })
+        let service = AgentServer::new(Service { transport: transport.clone(), callers })
             .max_decoding_message_size(LARGEST_MESSAGE);
         let (transport, mut task) = (transport.clone(), JoinSet::new());
         task.spawn(async move {
@@ -85,13 +86,13 @@ impl Server {
     }
 }
 
-struct Door {
+struct Service {
     transport: Transport,
     callers: mpsc::Sender<Caller>,
 }
 
 #[tonic::async_trait]
-impl Agent for Door {
+impl Agent for Service {
     type ExchangeStream = Responses<PeerMessage>;
 
     async fn exchange(
@@ -106,7 +107,13 @@ impl Agent for Door {
             return Err(Status::invalid_argument("the first message must be a PeerHello"));
         };
         let (sender, receiver) = mpsc::unbounded_channel();
-        let caller = Caller { hello, link: Link { outgoing: Outgoing::Called(sender), incoming } };
+        let caller = Caller {
+            hello,
+            exchange: Exchange {
+                outgoing: Outgoing::Called(sender),
+                incoming: Lazy::new(incoming),
+            },
+        };
         self.callers
             .send(caller)
             .await

@@ -1,83 +1,39 @@
-//! One connection to the coordinator: obeys its messages, and works in between.
+//! One connection to the coordinator: drives an [`Agent`] with gRPC streams and the real clock.
 
-use crate::Error;
-use crate::epoch::Epoch;
-use crate::join::Setback;
+use crate::epoch::{Call, Next};
 use crate::lazy::Lazy;
-use crate::peers::Caller;
-use opinet_model::block::{Amendment, Mismatch};
-use opinet_proto::transport::{Fault, Transport};
+use crate::peers::{self, Caller, Exchange};
+use crate::{Agent, Error, Setback};
+use opinet_proto::transport::{Fault, Transport, root_cause};
 use opinet_proto::v1::coordinator_message::Kind;
-use opinet_proto::v1::{AgentMessage, CoordinatorMessage, Ready, Trouble, agent_message};
+use opinet_proto::v1::{AgentMessage, CoordinatorMessage};
+use std::pin::Pin;
+use std::task::Poll;
 use tokio::sync::mpsc;
-use tokio_stream::StreamExt;
+use tokio::task::JoinSet;
+use tokio::time::Instant;
 use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::{Stream, StreamExt};
 use tonic::Streaming;
 
-/// Calls for an epoch whose assignment has not come yet. One from each peer is the most needed.
-const EARLY_CALLS: usize = 10_000;
-
-/// Sends to the coordinator, in the name of the present epoch.
-#[derive(Clone)]
-pub(crate) struct Uplink {
-    sender: mpsc::UnboundedSender<AgentMessage>,
-    pub epoch: u64,
-}
-
-impl Uplink {
-    /// A failure shows on the receiving half, and is handled there.
-    pub fn send(&self, kind: agent_message::Kind) {
-        self.sender.send(AgentMessage { epoch: self.epoch, kind: Some(kind) }).ok();
-    }
-
-    pub fn ready(&self) {
-        self.send(agent_message::Kind::Ready(Ready {}));
-    }
-
-    pub fn trouble(&self, description: String, peer: Option<u32>) {
-        tracing::warn!("{description}");
-        self.send(agent_message::Kind::Trouble(Trouble { description, peer }));
-    }
-
-    /// Links also break whenever a run ends or rolls back, so only the coordinator speaks of it.
-    pub fn broken(&self, description: String, peer: u32) {
-        self.send(agent_message::Kind::Trouble(Trouble { description, peer: Some(peer) }));
-    }
-}
+type Calls = JoinSet<(Call, Result<Exchange, String>)>;
 
 pub(crate) struct Session<'a> {
-    transport: &'a Transport,
-    uplink: Uplink,
-    orders: Lazy<Streaming<CoordinatorMessage>>,
-    callers: Lazy<ReceiverStream<Caller>>,
-    early: Vec<Caller>,
-    epoch: Option<Epoch>,
+    pub transport: &'a Transport,
+    pub agent: Agent<Exchange>,
+    /// A failure shows on `orders`, and is handled there.
+    pub sender: mpsc::UnboundedSender<AgentMessage>,
+    pub orders: Lazy<Streaming<CoordinatorMessage>>,
+    pub callers: Lazy<ReceiverStream<Caller>>,
 }
 
-impl<'a> Session<'a> {
-    pub fn new(
-        transport: &'a Transport,
-        sender: mpsc::UnboundedSender<AgentMessage>,
-        orders: Streaming<CoordinatorMessage>,
-        callers: mpsc::Receiver<Caller>,
-    ) -> Self {
-        let (orders, callers) = (Lazy::new(orders), Lazy::new(callers.into()));
-        Self {
-            transport,
-            uplink: Uplink { sender, epoch: 0 },
-            orders,
-            callers,
-            early: Vec::new(),
-            epoch: None,
-        }
-    }
-
-    /// Works until the run is complete. `run` is set to its name.
-    pub async fn serve(&mut self, run: &mut String) -> Result<(), Setback> {
+impl Session<'_> {
+    /// Works until the run is complete.
+    pub async fn serve(&mut self) -> Result<(), Setback> {
+        let (began, mut calls) = (Instant::now(), Calls::new());
         loop {
-            if let Some(epoch) = &mut self.epoch {
-                epoch.work();
-            }
+            let next = self.agent.work(&|| began.elapsed());
+            self.agent.messages().for_each(|message| _ = self.sender.send(message));
             tokio::select! {
                 biased;
                 message = self.orders.next() => {
@@ -88,62 +44,58 @@ impl<'a> Session<'a> {
                             let reason = "the coordinator ended the run early; its output says why";
                             return Err(Setback::Final(Error::Failed(reason.to_owned())));
                         }
-                        Some(kind) => if let Err(mismatch) = self.obey(kind, run) {
-                            self.epoch = None;
-                            self.uplink.trouble(format!("it cannot follow the coordinator: {mismatch}"), None);
-                        },
+                        Some(kind) => self.obey(kind, &mut calls),
                         None => {}
                     }
                 }
-                Some(caller) = self.callers.next() => self.admit(caller, run),
-                () = wait(&mut self.epoch) => {}
+                Some(caller) = self.callers.next() => self.agent.admit(caller.hello, caller.exchange),
+                () = wait(&mut self.agent, &mut calls, next, began) => {}
             }
         }
     }
 
-    fn obey(&mut self, kind: Kind, run: &mut String) -> Result<(), Mismatch> {
-        match (kind, &mut self.epoch) {
-            (Kind::Welcome(welcome), _) => *run = welcome.run,
-            (Kind::Halt(halt), _) => {
-                (self.epoch, self.uplink.epoch) = (None, halt.epoch);
-                self.uplink.ready();
-            }
-            (Kind::Assignment(assignment), _) => {
-                (self.epoch, self.uplink.epoch) = (None, assignment.epoch);
-                self.epoch =
-                    Some(Epoch::start(*assignment, run, self.transport, self.uplink.clone())?);
-                std::mem::take(&mut self.early)
-                    .into_iter()
-                    .for_each(|caller| self.admit(caller, run));
-            }
-            (Kind::Order(order), Some(epoch)) => epoch.worker.order(order.try_into()?)?,
-            (Kind::Amendment(amendment), Some(epoch)) => {
-                epoch.worker.amend(&Amendment {
-                    first: amendment.first_tick,
-                    controls: amendment.controls,
-                });
-            }
-            _ => {}
+    fn obey(&mut self, message: Kind, calls: &mut Calls) {
+        if matches!(message, Kind::Assignment(_) | Kind::Halt(_)) {
+            *calls = Calls::new();
         }
-        Ok(())
-    }
-
-    fn admit(&mut self, caller: Caller, run: &str) {
-        let (hello, present) = (&caller.hello, self.uplink.epoch);
-        match &mut self.epoch {
-            _ if hello.run != run && !run.is_empty() => {
-                caller.link.outgoing.refuse("this agent is in another run")
-            }
-            Some(epoch) if hello.epoch == present => epoch.admit(caller),
-            _ if hello.epoch > present && self.early.len() < EARLY_CALLS => self.early.push(caller),
-            _ => caller.link.outgoing.refuse("that epoch is over"),
+        self.agent.obey(message);
+        for call in self.agent.calls() {
+            let transport = self.transport.clone();
+            calls.spawn(async move {
+                let outcome = peers::call(&transport, &call.address, call.hello.clone()).await;
+                (call, outcome.map_err(|fault| root_cause(&*fault)))
+            });
         }
     }
 }
 
-async fn wait(epoch: &mut Option<Epoch>) {
-    match epoch {
-        Some(epoch) => epoch.wait().await,
-        None => std::future::pending().await,
+/// Waits until there may be work. Dropping the future loses nothing. Streams are always drained,
+/// since HTTP/2 closes a connection that holds too many unread frames.
+async fn wait(agent: &mut Agent<Exchange>, calls: &mut Calls, next: Next, began: Instant) {
+    if next == Next::Turn {
+        tokio::task::yield_now().await;
     }
+    let mut timer = match next {
+        Next::Time(time) => Some(Box::pin(tokio::time::sleep_until(began + time))),
+        _ => None,
+    };
+    std::future::poll_fn(|context| {
+        let mut any = next == Next::Turn
+            || timer.as_mut().is_some_and(|timer| timer.as_mut().poll(context).is_ready());
+        while !calls.is_empty()
+            && let Poll::Ready(Some(Ok((call, outcome)))) = calls.poll_join_next(context)
+        {
+            agent.called(&call, outcome);
+            any = true;
+        }
+        any |= agent.hear(&|| began.elapsed(), |exchange| {
+            match Pin::new(&mut exchange.incoming).poll_next(context) {
+                Poll::Pending => None,
+                Poll::Ready(None) => Some(Err("the neighbour closed it".to_owned())),
+                Poll::Ready(Some(message)) => Some(message.map_err(|status| root_cause(&status))),
+            }
+        });
+        if any { Poll::Ready(()) } else { Poll::Pending }
+    })
+    .await;
 }

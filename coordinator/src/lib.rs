@@ -1,21 +1,33 @@
 //! Launching, conducting, judging and recovering a run.
 //!
-//! This crate is internal to opinet and has no stable API. A [`Conductor`] drives a [`Network`],
+//! This crate is internal to opinet and has no stable API. A [`Simulation`] drives a [`Network`],
 //! which is a [`Cluster`] of processes or the in-process [`Local`] engine. Nothing here prints or
 //! touches a run folder.
 
+mod checkpoint;
 mod cluster;
-mod conductor;
+mod controller;
 mod judge;
 mod local;
 mod network;
+mod recorder;
 mod schedule;
+mod simulation;
+mod steering;
+mod step;
+#[cfg(test)]
+mod tests;
+pub mod traffic;
 
+pub use checkpoint::{Absence, Checkpoint, Tally};
 pub use cluster::{Agents, Cluster, ClusterOptions};
-pub use conductor::{Batch, Checkpoint, Conductor, Outcome, Step, Tally};
+pub use controller::{Controller, Measurement, Sampling, following};
 pub use judge::{Figures, Judge, Verdict};
 pub use local::Local;
-pub use network::{Absence, Network, Process};
+pub use network::{Network, Process};
+pub use recorder::{Expense, Recorder};
+pub use simulation::{Recovery, Simulation};
+pub use step::{Batch, Outcome, Step};
 
 use opinet_model::InputError;
 

@@ -1,27 +1,35 @@
 //! The in-process engine: one block of all agents.
 
-use crate::Failure;
-use crate::network::{Collected, Network, POLL, Update};
-use opinet_model::block::{Amendment, Order, Progress, Snapshot, Worker};
+use crate::network::{Collected, LONGEST_WAIT, Network, Update};
+use crate::{Checkpoint, Failure};
+use opinet_model::block::{Amendment, BlockSpec, Order, Progress, Worker};
+use opinet_model::event::Event;
 use opinet_scenario::Scenario;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Runs every agent in the calling thread.
 #[derive(Debug, Default)]
 pub struct Local {
-    running: Option<(Worker, Instant)>,
+    worker: Option<Worker>,
+    /// How long there is nothing to do.
+    idle: Duration,
 }
 
 impl Network for Local {
-    fn poll(&mut self, scenario: &Scenario, from: Option<&Snapshot>) -> Result<Update, Failure> {
-        let Some((worker, began)) = &mut self.running else {
-            self.running = Some((Worker::new(scenario.block(), from.cloned()), Instant::now()));
+    fn poll(
+        &mut self,
+        now: Duration,
+        scenario: &Scenario,
+        from: &Checkpoint,
+    ) -> Result<Update, Failure> {
+        let Some(worker) = &mut self.worker else {
+            let spec = BlockSpec { absent: from.absent(), ..scenario.block() };
+            self.worker = Some(Worker::new(spec, from.snapshot.clone()));
             return Ok(Update::Started);
         };
-        loop {
-            let now = if scenario.clock.is_wall() { began.elapsed().as_secs_f64() } else { 0.0 };
-            let rest = match worker.advance(now) {
-                Progress::Ticked => continue,
+        self.idle = loop {
+            match worker.advance(now.as_secs_f64()) {
+                Progress::Ticked => {}
                 Progress::Finished(mut report) => {
                     // No sender can die here, so a replay can look up every value.
                     report.used.iter_mut().for_each(|used| used.value = None);
@@ -30,24 +38,33 @@ impl Network for Local {
                         ..Collected::default()
                     })));
                 }
-                Progress::Due(time) => Duration::from_secs_f64(time - now).min(POLL),
-                Progress::Waiting => POLL / 4,
-            };
-            std::thread::sleep(rest);
-            return Ok(Update::Pending);
-        }
+                Progress::Due(time) => {
+                    break Duration::from_secs_f64(time).saturating_sub(now).min(LONGEST_WAIT);
+                }
+                Progress::Waiting => break LONGEST_WAIT / 4,
+            }
+        };
+        Ok(Update::Pending)
+    }
+
+    fn wait(&mut self) {
+        std::thread::sleep(self.idle);
     }
 
     fn order(&mut self, order: Order) -> Result<(), Failure> {
-        let queued = self.running.as_mut().map_or(Ok(()), |(worker, _)| worker.order(order));
+        let queued = self.worker.as_mut().map_or(Ok(()), |worker| worker.order(order));
         queued.map_err(|mismatch| {
             Failure::Broken(format!("the engine refused the coordinator: {mismatch}"))
         })
     }
 
     fn amend(&mut self, amendment: Amendment) {
-        if let Some((worker, _)) = &mut self.running {
-            worker.amend(&amendment);
+        self.worker.iter_mut().for_each(|worker| worker.amend(&amendment));
+    }
+
+    fn announce(&mut self, event: Event) {
+        if let Some(worker) = &mut self.worker {
+            worker.schedule(event);
         }
     }
 }

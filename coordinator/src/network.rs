@@ -1,23 +1,15 @@
 //! The narrow interface to whatever holds the agents: orders go in, reports come out.
 
-use crate::Failure;
-use opinet_model::block::{Amendment, Order, Report, Snapshot};
-use opinet_model::{AgentIndex, Tick};
+use crate::{Absence, Checkpoint, Failure};
+use opinet_model::block::{Amendment, Order, Report};
+use opinet_model::event::Event;
+use opinet_model::{InputError, Tick};
 use opinet_scenario::Scenario;
 use std::ops::Range;
 use std::time::Duration;
 
-/// The longest that [`Network::poll`] blocks, so that its caller can look for signals and commands.
-pub(crate) const POLL: Duration = Duration::from_millis(20);
-
-/// Agents that died in a wall-clock run, which went on without them.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Absence {
-    /// The agents.
-    pub agents: Range<usize>,
-    /// The last tick that they reported. Their opinions are held from then on.
-    pub tick: Tick,
-}
+/// The longest that [`Network::wait`] blocks, so that its caller can look for signals and commands.
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_millis(20);
 
 /// One agent process.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,8 +29,8 @@ pub struct Process {
 pub struct Collected {
     /// As though one block held them all.
     pub report: Report,
-    /// All who have died so far.
-    pub absences: Vec<Absence>,
+    /// All who have died so far, if there are more than before.
+    pub absences: Option<Vec<Absence>>,
     /// The count and total seconds of the round trips that were measured.
     pub round_trips: (u64, f64),
     /// Whether an agent of another implementation took part.
@@ -64,9 +56,30 @@ pub enum Update {
 }
 
 /// Holds the agents of one run.
-pub trait Network {
-    /// Waits briefly for news. A network that is not running starts at `from`, or else at tick 0.
-    fn poll(&mut self, scenario: &Scenario, from: Option<&Snapshot>) -> Result<Update, Failure>;
+pub trait Network: Send {
+    /// Takes in news without blocking. A network that is not running starts at `from`.
+    fn poll(
+        &mut self,
+        now: Duration,
+        scenario: &Scenario,
+        from: &Checkpoint,
+    ) -> Result<Update, Failure>;
+
+    /// Blocks for a moment, or until there is news.
+    fn wait(&mut self);
+
+    /// The most ticks that the next order should be for.
+    fn longest_order(&self) -> Tick {
+        Tick::MAX
+    }
+
+    /// Refuses a new event that these agents could not carry out.
+    fn check_event(&self, _scenario: &Scenario, _event: &Event) -> Result<(), InputError> {
+        Ok(())
+    }
+
+    /// Passes on an event that has just been added to the scenario, beyond all that was ordered.
+    fn announce(&mut self, event: Event);
 
     /// Gives an order, whose controls are for all controlled agents.
     fn order(&mut self, order: Order) -> Result<(), Failure>;
@@ -85,7 +98,7 @@ pub trait Network {
     }
 
     /// Kills the process that holds `agent`, if we started it, and tells whether it did.
-    fn kill(&mut self, _agent: AgentIndex) -> bool {
+    fn kill(&mut self, _agent: usize) -> bool {
         false
     }
 

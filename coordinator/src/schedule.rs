@@ -1,6 +1,6 @@
 //! How a run is cut into orders, and which opinions each asks for.
 
-use opinet_control::Plan;
+use crate::Sampling;
 use opinet_model::Tick;
 use opinet_scenario::Scenario;
 
@@ -23,15 +23,14 @@ const WALL_LEAD_SECONDS: f64 = 15.0;
 pub(crate) struct Schedule {
     /// Ticks in an order before the horizon, and after it.
     lengths: (Tick, Tick),
-    /// How far the orders may be ahead of the reports.
+    /// On the wall clock, how far the orders may be ahead of the reports.
     lead: Tick,
-    /// With feedback: the ticks between measurements, and the ticks before each that it needs.
-    measuring: Option<(Tick, Tick)>,
-    needs_mean: bool,
+    sampling: Option<Sampling>,
+    pub needs_mean: bool,
 }
 
 impl Schedule {
-    pub fn new(scenario: &Scenario, plan: &Plan, processes: usize) -> Self {
+    pub fn new(scenario: &Scenario, sampling: Option<Sampling>, processes: usize) -> Self {
         let (agents, links) =
             (scenario.agents() as u64, scenario.system.wiring.sources.len() as u64);
         // Delayed agents send several ticks in a message.
@@ -51,54 +50,49 @@ impl Schedule {
         let wall_lead = wall_tick.map_or(0, |tick| (WALL_LEAD_SECONDS / tick) as u64);
         Self {
             lengths,
-            lead: (OPEN_ORDERS * lengths.0)
-                .max(wall_lead.min(100 * VALUES_PER_REPORT / (agents + links))),
-            measuring: plan
-                .feedback
-                .as_ref()
-                .map(|feedback| (scenario.control.every, feedback.depth)),
+            lead: wall_lead.min(100 * VALUES_PER_REPORT / (agents + links)),
+            sampling,
             needs_mean: scenario.system.rule.needs_mean(),
         }
     }
 
-    /// Whether feedback measures at `tick`.
-    pub fn measures(&self, scenario: &Scenario, tick: Tick) -> bool {
-        tick < scenario.ticks && self.measuring.is_some_and(|(every, _)| tick.is_multiple_of(every))
-    }
-
-    /// How many of the latest rows the conductor must keep.
+    /// How many of the latest rows the simulation must keep.
     pub fn rows_to_keep(&self) -> usize {
-        self.measuring.map_or(usize::from(self.needs_mean), |(_, depth)| depth as usize + 1)
+        self.sampling.map_or(usize::from(self.needs_mean), |sampling| sampling.depth as usize + 1)
     }
 
-    /// Where the order that starts at `from` ends, unless it must wait for reports beyond `collected`.
-    pub fn next(&self, scenario: &Scenario, from: Tick, collected: Option<Tick>) -> Option<Tick> {
-        let collected = collected?;
-        let waits = self.needs_mean || self.measures(scenario, from) && !scenario.clock.is_wall();
-        let holding = from >= scenario.ticks;
-        let lead = if holding && !scenario.clock.is_wall() {
-            OPEN_ORDERS * self.lengths.1
-        } else {
-            self.lead
-        };
-        if waits && collected < from || from - collected >= lead {
+    /// Where the order that starts at `from` ends, unless it must wait for reports beyond
+    /// `collected`. It is for `longest` ticks at most.
+    pub fn next(
+        &self,
+        scenario: &Scenario,
+        from: Tick,
+        collected: Option<Tick>,
+        longest: Tick,
+    ) -> Option<Tick> {
+        let (collected, holding) = (collected?, from >= scenario.ticks);
+        let length = longest.min(if holding { self.lengths.1 } else { self.lengths.0 });
+        if self.needs_mean && collected < from
+            || from - collected >= self.lead.max(OPEN_ORDERS * length)
+        {
             return None;
         }
-        Some(match self.measuring {
+        Some(match self.sampling {
             _ if self.needs_mean => from + 1,
-            _ if holding => from + self.lengths.1,
-            Some((every, _)) => {
-                (from + self.lengths.0).min((from / every + 1) * every).min(scenario.ticks)
+            _ if holding => from + length,
+            Some(Sampling { every, .. }) => {
+                (from + length).min((from / every + 1) * every).min(scenario.ticks)
             }
-            None => (from + self.lengths.0).min(scenario.ticks),
+            None => (from + length).min(scenario.ticks),
         })
     }
 
     /// The ticks after `from`, up to `until`, whose opinions someone needs.
     pub fn rows(&self, scenario: &Scenario, from: Tick, until: Tick) -> Vec<Tick> {
         let measured = |tick: Tick| {
-            self.measuring
-                .is_some_and(|(every, depth)| tick.next_multiple_of(every) - tick <= depth)
+            self.sampling.is_some_and(|Sampling { every, depth }| {
+                tick.next_multiple_of(every) - tick <= depth
+            })
         };
         // On the wall clock, an agent that dies is held at the last opinion that it reported.
         let last = self.needs_mean || scenario.clock.is_wall();

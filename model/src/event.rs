@@ -4,7 +4,7 @@ use crate::links::LawChange;
 use crate::{AgentIndex, Tick};
 
 /// An action and its tick. It applies before that tick's opinions are recorded or sent.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Event {
     /// When it applies.
     pub tick: Tick,

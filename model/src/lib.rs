@@ -6,6 +6,7 @@ pub mod block;
 mod clock;
 mod error;
 pub mod event;
+mod feature;
 pub mod formula;
 pub mod kernel;
 pub mod limits;
@@ -17,6 +18,7 @@ pub mod system;
 
 pub use clock::Clock;
 pub use error::{InputError, advice, excerpt, nearest};
+pub use feature::Feature;
 
 /// A step of the simulation, counted from 0.
 pub type Tick = u64;

@@ -118,6 +118,27 @@ pub fn root_cause(error: &(dyn Error + 'static)) -> String {
     match (error.source(), error.downcast_ref::<Status>()) {
         (Some(source), _) => root_cause(source),
         (None, Some(status)) => status.message().to_owned(),
-        (None, None) => error.to_string(),
+        (None, None) => match error.to_string() {
+            // The right name with the wrong key, as from another token, is a bad signature instead.
+            cause if cause.contains("UnknownIssuer") => {
+                "its certificate's issuer is not `CN=opinet authority`; that name must be a UTF8String".to_owned()
+            }
+            cause => cause,
+        },
     }
+}
+
+/// Raises this process's limit on open files to `wanted`, as far as it may, and returns the limit.
+pub fn allow_open_files(wanted: u64) -> u64 {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let limit = getrlimit(Resource::Nofile);
+        let raised =
+            limit.maximum.unwrap_or(u64::MAX).min(wanted).max(limit.current.unwrap_or(u64::MAX));
+        setrlimit(Resource::Nofile, Rlimit { current: Some(raised), ..limit }).ok();
+        getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+    }
+    #[cfg(not(unix))]
+    wanted
 }

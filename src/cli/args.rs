@@ -1,14 +1,12 @@
 //! Commands and flags.
 
+use crate::job::MOST_PROCESSES;
 use crate::sweep::grid::Axis;
 use clap::builder::FalseyValueParser;
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
-
-/// More processes than this would exhaust an ordinary host, or a coordinator's descriptors.
-pub(super) const MOST_PROCESSES: usize = 10_000;
 
 /// Run, steer and study a network of agents under real communication conditions.
 #[derive(Debug, Parser)]
@@ -111,6 +109,9 @@ pub(super) struct Destination {
     /// Replace the run that is in that folder
     #[arg(long)]
     pub force: bool,
+    /// Go on with what that folder holds, if anything, as a launcher that restarts commands needs
+    #[arg(long, requires = "out", conflicts_with = "force")]
+    pub resume: bool,
 }
 
 #[derive(Debug, Args)]
@@ -200,6 +201,9 @@ pub(super) struct Watch {
     /// Serve a page on which to watch and disturb the run [default: a free port on loopback]
     #[arg(long, value_name = "ADDR", num_args = 0..=1, require_equals = true, default_missing_value = "0", value_parser = page_address)]
     pub live: Option<String>,
+    /// A DNS name by which the page and /metrics may be called too; repeatable
+    #[arg(long, value_name = "NAME", requires = "live", value_delimiter = ',')]
+    pub allow_host: Vec<String>,
 }
 
 #[derive(Debug, Args)]

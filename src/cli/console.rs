@@ -2,13 +2,12 @@
 
 use super::args::{LogFormat, Logging};
 use crate::Error;
-use crate::drive::Audience;
+use crate::drive::{AnySimulation, Audience};
 use crate::story::Story;
 use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use opinet_control::Planning;
-use opinet_coordinator::{Conductor, Step, Verdict};
-use opinet_scenario::Scenario;
+use opinet_coordinator::{Step, Verdict};
 use opinet_scenario::words::{figure, grouped};
 use std::cell::Cell;
 use std::fmt::Display;
@@ -135,15 +134,10 @@ impl Console {
 }
 
 impl Audience for &Console {
-    fn after(
-        &mut self,
-        step: &Step,
-        conductor: &mut Conductor<'_>,
-        scenario: &Scenario,
-    ) -> Result<(), Error> {
+    fn after(&mut self, step: &Step, simulation: &AnySimulation) -> Result<(), Error> {
         match step {
             Step::Gathering(joined) => {
-                let wanted = conductor.network().process_count() as u64;
+                let wanted = simulation.network().process_count() as u64;
                 self.count_every(
                     QUIET_SPELL / 5,
                     "agent processes have joined",
@@ -151,10 +145,11 @@ impl Audience for &Console {
                     wanted,
                 );
             }
-            Step::Ticked(batch) => self.count("ticks", batch.until, scenario.last_tick()),
+            Step::Ticked(batch) => {
+                self.count("ticks", batch.until, simulation.scenario().last_tick())
+            }
             Step::RolledBack(cause) => {
-                let tick =
-                    conductor.checkpoint().snapshot.as_ref().map_or(0, |snapshot| snapshot.tick);
+                let tick = simulation.checkpoint().tick();
                 tracing::warn!("{cause}; rolling back to tick {}", grouped(tick));
             }
             Step::Started => tracing::debug!("all agents are linked"),

@@ -5,9 +5,9 @@ mod check;
 mod console;
 mod inspect;
 mod join;
+mod perform;
 mod run;
 mod signals;
-mod stage;
 mod sweep;
 
 use crate::Error;

@@ -2,18 +2,16 @@
 
 use super::args::{self, Choice, Destination, Joining, Watch};
 use super::console::Console;
+use super::perform::{Performer, announce};
 use super::signals::Signals;
-use super::stage::{Stage, announce};
 use super::{Found, join};
-use crate::folder::checkpoint::{self, Ledger};
-use crate::folder::{self, Folder, REPORT};
+use crate::folder::{Folder, REPORT, SCENARIO};
+use crate::job::{Opening, Reopened};
 use crate::live::Live;
 use crate::story::Story;
-use crate::summary::FORMAT;
 use crate::{Error, catalogue};
 use opinet_coordinator::Agents;
 use opinet_scenario::Source;
-use opinet_scenario::words::grouped;
 use std::net::SocketAddr;
 use std::path::Path;
 
@@ -42,7 +40,7 @@ pub(super) fn run(arguments: &args::Run, console: &Console, signals: &Signals) -
     }
     let agents = if *local { None } else { Some(launched()?) };
     start(
-        &Stage { agents, conduct, output, console, stop: signals.defer() },
+        &Performer { hosting: conduct.hosting(agents), output, console, stop: signals.defer() },
         choice,
         destination,
         watch,
@@ -56,32 +54,66 @@ pub(super) fn coordinate(
 ) -> Found {
     let args::Coordinator { choice, watch, listen, destination, output, conduct, joining } =
         arguments;
-    let agents = Some(awaited(*listen, joining)?);
+    let agents = Some(awaited(*listen, joining, signals)?);
     start(
-        &Stage { agents, conduct, output, console, stop: signals.defer() },
+        &Performer { hosting: conduct.hosting(agents), output, console, stop: signals.defer() },
         choice,
         destination,
         watch,
     )
 }
 
-fn start(stage: &Stage<'_>, choice: &Choice, destination: &Destination, watch: &Watch) -> Found {
-    let source = choice.source()?;
-    let mut scenario = catalogue::prepare(&source)?;
-    let mut folder = Folder::claim(destination.out.as_deref(), &choice.label(), destination.force)?;
+/// The unfinished run in `folder`, or else whether the finished one found consensus.
+fn reopen(folder: &Path, output: &args::Output) -> Result<Result<Opening, bool>, Error> {
+    Ok(match Opening::reopen(folder)? {
+        Reopened::Unfinished(opening) => Ok(*opening),
+        Reopened::Finished(finished) => {
+            tracing::info!("this run had finished already");
+            Err(announce(&finished, output))
+        }
+    })
+}
+
+fn start(
+    performer: &Performer<'_>,
+    choice: &Choice,
+    destination: &Destination,
+    watch: &Watch,
+) -> Found {
+    let Destination { out, force, resume } = destination;
+    let (mut opening, source) =
+        match out.as_deref().filter(|out| *resume && out.join(SCENARIO).exists()) {
+            Some(out) => match reopen(out, performer.output)? {
+                Ok(opening) => (opening, None),
+                Err(found) => return Ok(found),
+            },
+            None => {
+                let source = choice.source()?;
+                let scenario = catalogue::prepare(&source)?;
+                // What is there without a scenario is the start of a run that was ended at once.
+                (
+                    Opening::new(
+                        scenario,
+                        Folder::claim(out.as_deref(), &choice.label(), *force || *resume)?,
+                    ),
+                    Some(source),
+                )
+            }
+        };
     let Some(address) = &watch.live else {
-        let summary = stage.open(&mut scenario, &folder, None)?;
-        return Ok(announce(&summary, &scenario, folder.path(), stage.output));
+        return Ok(announce(&performer.perform(opening, None)?, performer.output));
     };
-    let restartable = !matches!(stage.agents, Some(Agents::Awaited { .. }));
-    let may_kill =
-        restartable && stage.agents.is_some() && stage.conduct.resilience.max_recoveries > 0;
+    let hosting = &performer.hosting;
+    let restartable = !matches!(hosting.agents, Some(Agents::Awaited { .. }));
+    let may_kill = restartable && hosting.agents.is_some() && hosting.max_recoveries > 0;
+    let source = source.filter(|_| restartable);
     let (mut live, link) = Live::serve(
         address,
-        &scenario,
-        restartable.then_some(source),
+        &watch.allow_host,
+        &opening.scenario,
+        source,
         may_kill,
-        stage.stop.clone(),
+        performer.stop.clone(),
     )?;
     tracing::info!("live at {link}");
     // Each restart gets a folder of its own, beside the first.
@@ -93,54 +125,37 @@ fn start(stage: &Stage<'_>, choice: &Choice, destination: &Destination, watch: &
             None => ("runs".into(), choice.label()),
         };
     loop {
-        let found = stage.open(&mut scenario, &folder, Some(&mut live)).map(|summary| {
-            let found = announce(&summary, &scenario, folder.path(), stage.output);
+        let found = performer.perform(opening, Some(&mut live)).map(|finished| {
+            let found = announce(&finished, performer.output);
             tracing::info!("the page stays up; Ctrl-C ends it");
-            let (story, report) = (Story::new(&summary, &scenario), folder.path().join(REPORT));
-            live.linger(&mut scenario, story, report.exists().then_some(report));
+            let (story, report) = (
+                Story::new(&finished.summary, &finished.scenario),
+                finished.folder.path().join(REPORT),
+            );
+            live.linger(&finished.scenario, story, report.exists().then_some(report));
             found
         });
         let Some(next) = live.take_restart() else { return found };
-        (scenario, folder) = (next, Folder::fresh(&parent, &label)?);
+        opening = Opening::new(next, Folder::fresh(&parent, &label)?);
     }
 }
 
 pub(super) fn resume(arguments: &args::Resume, console: &Console, signals: &Signals) -> Found {
     let args::Resume { folder, output, local, listen, conduct, joining } = arguments;
-    let folder = Folder::reopen(folder)?;
-    if folder.path().join(folder::SUMMARY).exists() {
-        tracing::info!("this run had finished already");
-        folder.remove(checkpoint::FOLDER)?;
-        let summary = folder::read_summary(folder.path())?;
-        let scenario = folder::read_scenario(folder.path(), Some(summary.format))?;
-        return Ok(announce(&summary, &scenario, folder.path(), output));
-    }
-    let ledger = Ledger::read(&folder)?;
-    let mut scenario =
-        folder::read_scenario(folder.path(), ledger.as_ref().map(|ledger| ledger.format))?;
-    opinet_control::vet(&mut scenario)?;
-    let before = ledger.as_ref().map(|ledger| ledger.processes);
+    let opening = match reopen(folder, output)? {
+        Ok(opening) => opening,
+        Err(found) => return Ok(found),
+    };
     let agents = match listen {
-        Some(listen) => Some(awaited(*listen, joining)?),
-        None if *local || before == Some(0) && conduct.processes.is_none() => None,
+        Some(listen) => Some(awaited(*listen, joining, signals)?),
+        None if *local || opening.earlier_processes() == Some(0) && conduct.processes.is_none() => {
+            None
+        }
         None => Some(launched()?),
     };
-    let stage = Stage { agents, conduct, output, console, stop: signals.defer() };
-    let processes = stage.processes(&scenario, before.filter(|&before| before > 0));
-    let mut ledger =
-        Ledger { format: FORMAT, processes, ..ledger.map_or_else(|| Ledger::new(processes), Ok)? };
-    ledger.recoveries += 1;
-    let restart = checkpoint::latest(&folder, &scenario)?;
-    // This is all that a folder of format 1 lacks.
-    folder.store_understood(&scenario)?;
-    ledger.write(&folder)?;
-    tracing::info!(
-        "resuming from tick {}",
-        grouped(restart.checkpoint.snapshot.as_ref().map_or(0, |snapshot| snapshot.tick))
-    );
-    let network = stage.network(&scenario, &mut ledger)?;
-    let summary = stage.perform(&mut scenario, &folder, network, (ledger, restart), None)?;
-    Ok(announce(&summary, &scenario, folder.path(), output))
+    let performer =
+        Performer { hosting: conduct.hosting(agents), output, console, stop: signals.defer() };
+    Ok(announce(&performer.perform(opening, None)?, output))
 }
 
 pub(super) fn launched() -> Result<Agents, Error> {
@@ -152,12 +167,17 @@ pub(super) fn launched() -> Result<Agents, Error> {
     std::env::current_exe().map(Agents::Launched).map_err(lost)
 }
 
-fn awaited(listen: SocketAddr, joining: &Joining) -> Result<Agents, Error> {
+fn awaited(listen: SocketAddr, joining: &Joining, signals: &Signals) -> Result<Agents, Error> {
     let security = join::security(joining)?;
     if !listen.ip().is_loopback() && !security.has_token() {
         return Err(Error::Input(format!(
             "--listen: {listen} is beyond loopback, which needs a token; run `export OPINET_TOKEN=$(opinet token)` and give agents the same"
         )));
     }
-    Ok(Agents::Awaited { listen, security, wait: joining.wait })
+    Ok(Agents::Awaited {
+        listen,
+        security,
+        wait: joining.wait,
+        returning: signals.terminated.clone(),
+    })
 }

@@ -12,11 +12,18 @@ pub(super) const INTERRUPTED: u8 = 130;
 pub(super) struct Signals {
     exit_at_once: Arc<AtomicBool>,
     stop: Stop,
+    /// Set by SIGTERM, with which launchers end a process that they may start again.
+    pub terminated: Arc<AtomicBool>,
 }
 
 impl Signals {
     pub fn install() -> Self {
-        let signals = Self { exit_at_once: Arc::new(AtomicBool::new(true)), stop: Stop::default() };
+        let signals = Self {
+            exit_at_once: Arc::new(AtomicBool::new(true)),
+            stop: Stop::default(),
+            terminated: Arc::default(),
+        };
+        flag::register(SIGTERM, signals.terminated.clone()).ok();
         for signal in [SIGINT, SIGTERM] {
             flag::register_conditional_shutdown(
                 signal,

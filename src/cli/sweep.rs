@@ -3,20 +3,23 @@
 use super::console::{Console, GOOD, say, tell};
 use super::signals::Signals;
 use super::{Found, args, run};
-use crate::folder::checkpoint::Ledger;
 use crate::folder::{Folder, REPORT, SCENARIO, SWEEP};
+use crate::job::Hosting;
 use crate::report;
 use crate::sweep::Sweep;
 use crate::sweep::grid::Grid;
 use crate::sweep::table::{Point, Table};
-use opinet_coordinator::{Cluster, ClusterOptions, Local, Network};
-use opinet_scenario::Scenario;
 use opinet_scenario::words::{counted, figure, grouped};
 
 /// The terminal shows this many combinations, and this many different warnings.
 const SHOWN: usize = 20;
 
 pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signals) -> Found {
+    if arguments.destination.resume {
+        return Err(crate::Error::Input(
+            "--resume: a sweep must be run again; use --force".to_owned(),
+        ));
+    }
     let grid =
         Grid::new(arguments.choice.source()?, arguments.vary.clone(), arguments.seeds as usize)?;
     let first = grid.scenario(0)?;
@@ -27,19 +30,12 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
     folder.replace_inputs(&first)?;
     folder.write(SCENARIO, grid.source.to_toml(&first).as_bytes())?;
 
-    let engine = |scenario: &Scenario| -> Result<Box<dyn Network>, crate::Error> {
-        let Some(asked) = arguments.processes else { return Ok(Box::new(Local::default())) };
-        let (processes, timeout) =
-            (scenario.agents().min(asked.into()), arguments.resilience.patience.timeout);
-        Ok(Box::new(Cluster::open(
-            scenario,
-            ClusterOptions {
-                agents: run::launched()?,
-                processes,
-                run: Ledger::new(0)?.run,
-                timeout,
-            },
-        )?))
+    let hosting = Hosting {
+        agents: arguments.processes.map(|_| run::launched()).transpose()?,
+        processes: arguments.processes.map(usize::from),
+        timeout: arguments.resilience.patience.timeout,
+        checkpoint_every: None,
+        max_recoveries: arguments.resilience.max_recoveries,
     };
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = arguments
@@ -65,14 +61,7 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
     };
     let progress = |done| console.count("runs", done as u64, grid.runs() as u64);
     progress(0);
-    Sweep {
-        grid: &grid,
-        engine: &engine,
-        threads,
-        max_recoveries: arguments.resilience.max_recoveries,
-        stop: &stop,
-    }
-    .run(take, progress)?;
+    Sweep { grid: &grid, hosting: &hosting, threads, stop: &stop }.run(take, progress)?;
     console.clear();
 
     let verdicts = table.verdicts;

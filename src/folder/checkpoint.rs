@@ -2,22 +2,23 @@
 //!
 //! The plan and the states are protocol buffers behind a magic word and a SHA-256 of the rest.
 
+use super::stream::Mark;
 use super::{Folder, SCENARIO};
-use crate::error::Error;
+use crate::error::{Error, cannot_write};
 use crate::summary::{FORMAT, Seconds};
 use opinet_control::Plan;
-use opinet_coordinator::{Checkpoint, Tally};
+use opinet_coordinator::{Checkpoint, Expense, Tally};
 use opinet_model::Tick;
-use opinet_model::block::Snapshot;
 use opinet_scenario::Scenario;
 use prost::Message;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use std::collections::BTreeMap;
 use std::fs;
 
 pub(crate) const FOLDER: &str = "checkpoint";
 const LEDGER: &str = "checkpoint/run.json";
-const PLAN: &str = "checkpoint/plan.bin";
+pub(super) const PLAN: &str = "checkpoint/plan.bin";
 const MAGIC: &[u8] = b"opinet\0\x01";
 /// The newest state, and one to fall back to.
 const STATES_KEPT: usize = 2;
@@ -32,6 +33,19 @@ pub(crate) struct Ledger {
     pub processes: usize,
     pub recoveries: u32,
     pub seconds: Seconds,
+    /// The SHA-256 of each input, as given and as understood. Format 1 has none.
+    #[serde(default)]
+    pub inputs: BTreeMap<String, String>,
+    /// `scenario.toml` before any event was added. Format 1 has none.
+    #[serde(default)]
+    pub scenario: Option<Beginning>,
+}
+
+/// The length and SHA-256 of a file that may grow.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Beginning {
+    pub length: u64,
+    pub digest: String,
 }
 
 impl Ledger {
@@ -39,7 +53,46 @@ impl Ledger {
         let mut run =
             opinet_proto::random_token().map_err(|error| Error::Failed(error.to_string()))?;
         run.truncate(16);
-        Ok(Self { format: FORMAT, run, processes, recoveries: 0, seconds: Seconds::default() })
+        Ok(Self {
+            format: FORMAT,
+            run,
+            processes,
+            recoveries: 0,
+            seconds: Seconds::default(),
+            inputs: BTreeMap::new(),
+            scenario: None,
+        })
+    }
+
+    /// Notes what the run rests on, as the folder has it now.
+    pub fn note_inputs(&mut self, folder: &Folder, scenario: &Scenario) -> Result<(), Error> {
+        let describe = |name: &str| {
+            let path = folder.path().join(name);
+            let described = super::digest(&path)
+                .and_then(|digest| Ok(Beginning { length: path.metadata()?.len(), digest }));
+            described.map_err(cannot_write(&path))
+        };
+        for name in scenario
+            .inputs
+            .iter()
+            .map(|input| input.path.as_str())
+            .chain(scenario.understood_files())
+        {
+            self.inputs.insert(name.to_owned(), describe(name)?.digest);
+        }
+        self.scenario = Some(describe(SCENARIO)?);
+        Ok(())
+    }
+
+    /// This, with what the run has taken since.
+    pub fn with(&self, expense: Expense) -> Self {
+        let Seconds { plan, launch, run } = self.seconds;
+        let seconds = Seconds {
+            plan,
+            launch: launch + expense.launching.as_secs_f64(),
+            run: run + expense.running.as_secs_f64(),
+        };
+        Self { seconds, recoveries: self.recoveries + expense.recoveries, ..self.clone() }
     }
 
     /// Absent if the run died before writing it, or it is damaged.
@@ -59,29 +112,22 @@ impl Ledger {
 }
 
 #[derive(Clone, PartialEq, Message)]
-struct State {
+pub(super) struct State {
     #[prost(message, optional, tag = 1)]
-    snapshot: Option<opinet_proto::v1::Snapshot>,
+    pub snapshot: Option<opinet_proto::v1::Snapshot>,
     #[prost(message, required, tag = 2)]
-    tally: Tally,
+    pub tally: Tally,
     /// The length of each streamed file.
     #[prost(uint64, repeated, tag = 3)]
-    lengths: Vec<u64>,
+    pub lengths: Vec<u64>,
     /// The length and SHA-256 of `scenario.toml`, to which only events are ever added.
     #[prost(uint64, tag = 4)]
-    scenario_length: u64,
+    pub scenario_length: u64,
     #[prost(bytes = "vec", tag = 5)]
-    scenario_digest: Vec<u8>,
-}
-
-/// A point that a run can go on from.
-#[derive(Debug, Default)]
-pub(crate) struct Restart {
-    /// Absent if the run must plan again.
-    pub plan: Option<Plan>,
-    pub checkpoint: Checkpoint,
-    /// The length of each streamed file; empty to start them afresh.
-    pub lengths: Vec<u64>,
+    pub scenario_digest: Vec<u8>,
+    /// The checksum of each streamed file up to its length. Format 1 has none.
+    #[prost(uint32, repeated, tag = 6)]
+    pub checksums: Vec<u32>,
 }
 
 fn store(folder: &Folder, name: &str, message: &impl Message) -> Result<(), Error> {
@@ -89,14 +135,14 @@ fn store(folder: &Folder, name: &str, message: &impl Message) -> Result<(), Erro
     folder.write(name, &[MAGIC, &Sha256::digest(&body), &body].concat())
 }
 
-fn load<M: Message + Default>(folder: &Folder, name: &str) -> Option<M> {
+pub(super) fn load<M: Message + Default>(folder: &Folder, name: &str) -> Option<M> {
     let bytes = fs::read(folder.path().join(name)).ok()?;
     let (digest, body) = bytes.strip_prefix(MAGIC)?.split_at_checked(32)?;
     M::decode(body).ok().filter(|_| Sha256::digest(body)[..] == *digest)
 }
 
 /// The names of the stored states, newest first.
-fn states(folder: &Folder) -> Vec<String> {
+pub(super) fn states(folder: &Folder) -> Vec<String> {
     let tick_of = |entry: fs::DirEntry| {
         entry.file_name().to_str()?.strip_prefix("tick-")?.strip_suffix(".bin")?.parse().ok()
     };
@@ -114,12 +160,12 @@ fn state_name(tick: Tick) -> String {
     format!("{FOLDER}/tick-{tick}.bin")
 }
 
-/// Stores a checkpoint. The streamed files must be on disk up to `lengths`.
+/// Stores a checkpoint. The streamed files must be on disk up to `marks`.
 pub(crate) fn save(
     folder: &Folder,
     plan: &Plan,
     checkpoint: &Checkpoint,
-    lengths: &[u64],
+    marks: &[Mark],
 ) -> Result<(), Error> {
     if !folder.path().join(PLAN).exists() {
         store(folder, PLAN, plan)?;
@@ -128,67 +174,11 @@ pub(crate) fn save(
     let state = State {
         snapshot: checkpoint.snapshot.clone().map(Into::into),
         tally: checkpoint.tally.clone(),
-        lengths: lengths.to_vec(),
+        lengths: marks.iter().map(|mark| mark.length).collect(),
+        checksums: marks.iter().map(|mark| mark.checksum).collect(),
         scenario_length: scenario.len() as u64,
         scenario_digest: Sha256::digest(&scenario).to_vec(),
     };
-    store(
-        folder,
-        &state_name(checkpoint.snapshot.as_ref().map_or(0, |snapshot| snapshot.tick)),
-        &state,
-    )?;
+    store(folder, &state_name(checkpoint.tick()), &state)?;
     states(folder).iter().skip(STATES_KEPT).try_for_each(|name| folder.remove(name))
-}
-
-/// The newest checkpoint that is whole, or else the start. Those that are not are removed.
-pub(crate) fn latest(folder: &Folder, scenario: &Scenario) -> Result<Restart, Error> {
-    let plan: Option<Plan> = load(folder, PLAN);
-    let text = fs::read(folder.path().join(SCENARIO)).unwrap_or_default();
-    let streams = super::recorder::streams(scenario);
-    for name in states(folder) {
-        let state = load::<State>(folder, &name);
-        let unchanged = |state: &State| {
-            text.get(..state.scenario_length as usize)
-                .is_some_and(|then| Sha256::digest(then)[..] == state.scenario_digest)
-        };
-        if state.as_ref().is_some_and(|state| !unchanged(state)) {
-            let path = folder.path().join(SCENARIO);
-            return Err(Error::Input(format!(
-                "{}: it has changed since the run began; restore it, or start a new run from it",
-                path.display()
-            )));
-        }
-        let is_on_disk = |(name, &length): (&&str, &u64)| {
-            folder.path().join(name).metadata().is_ok_and(|file| file.len() >= length)
-        };
-        let problem = match state {
-            None => "is damaged",
-            Some(_) if plan.is_none() => "belongs to a plan that is damaged",
-            Some(state)
-                if state.lengths.len() != streams.len()
-                    || !streams.iter().zip(&state.lengths).all(is_on_disk) =>
-            {
-                "counts on rows that are missing"
-            }
-            Some(State { snapshot, tally, lengths, .. }) => {
-                let snapshot = snapshot.map(Snapshot::from);
-                if snapshot.as_ref().is_some_and(|snapshot| {
-                    snapshot.fits(scenario.agents(), scenario.system.wiring.sources.len())
-                }) {
-                    return Ok(Restart {
-                        plan,
-                        checkpoint: Checkpoint { snapshot, tally },
-                        lengths,
-                    });
-                }
-                "does not fit the scenario"
-            }
-        };
-        tracing::warn!("{name} {problem}; falling back to what came before it");
-        folder.remove(&name)?;
-    }
-    if plan.is_none() {
-        folder.remove(PLAN)?;
-    }
-    Ok(Restart { plan, ..Restart::default() })
 }

@@ -4,7 +4,9 @@ pub(crate) mod ages;
 pub(crate) mod checkpoint;
 pub(crate) mod recorder;
 pub(crate) mod replay;
+pub(crate) mod restart;
 pub(crate) mod rows;
+pub(crate) mod stream;
 pub(crate) mod tables;
 
 use crate::error::{Error, cannot_write};
@@ -13,7 +15,7 @@ use opinet_scenario::{Readers, Scenario, Source, understood};
 use sha2::{Digest, Sha256};
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 pub(crate) const SCENARIO: &str = "scenario.toml";
 pub(crate) const SUMMARY: &str = "summary.json";
@@ -140,7 +142,7 @@ impl Folder {
             .open(path.join(LOCK))
             .map_err(unwritable(path))?;
         // The lock of a coordinator that was killed a moment ago may not be released yet.
-        for _ in (0..20).take_while(|_| lock.try_lock().is_err()) {
+        for _ in (0..20).take_while(|_| matches!(lock.try_lock(), Err(TryLockError::WouldBlock))) {
             std::thread::sleep(std::time::Duration::from_millis(25));
         }
         match lock.try_lock() {
@@ -149,7 +151,14 @@ impl Folder {
                 path,
                 "another opinet is writing there; wait for it, or choose another folder",
             )),
-            Err(TryLockError::Error(error)) => Err(unwritable(path)(error)),
+            // Some network file systems have no locks.
+            Err(TryLockError::Error(error)) => {
+                tracing::warn!(
+                    "{}: cannot lock it ({error}), so make sure that no other opinet writes there",
+                    path.display()
+                );
+                Ok(Self { path: path.to_owned(), _lock: lock, new })
+            }
         }
     }
 
@@ -248,8 +257,13 @@ pub(crate) fn data_files(scenario: &Scenario, format: u32) -> Vec<&str> {
         .into_iter()
         .chain(inputs)
         .chain(understood)
-        .chain(recorder::streams(scenario))
+        .chain(stream::contents(scenario).into_iter().map(|content| content.name()))
         .collect()
+}
+
+/// Whether a name from a stored file stays inside the folder.
+pub(crate) fn is_inside(name: &str) -> bool {
+    Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
 }
 
 /// The SHA-256 of a file, in hexadecimal.

@@ -3,11 +3,15 @@
 use super::rows::{Layout, Reader};
 use super::{AGES, ages};
 use crate::summary::AgentAt;
-use opinet_coordinator::{Checkpoint, Outcome, Tally, Verdict};
+use opinet_coordinator::{Checkpoint, Expense, Outcome, Tally, Verdict};
 use opinet_model::block::{Block, Divergence};
 use opinet_model::{Tick, system};
 use opinet_scenario::Scenario;
 use std::path::Path;
+
+/// How far an opinion may be from the replay's when another implementation took part: absolutely,
+/// or relatively above 1.
+pub(crate) const FOREIGN_TOLERANCE: f64 = 1e-9;
 
 pub(crate) struct Replay<'a> {
     pub folder: &'a Path,
@@ -28,7 +32,7 @@ pub(super) fn explains_first_rows(folder: &Path, scenario: &Scenario) -> bool {
     let ticks: Vec<Tick> = std::iter::from_fn(|| reader.advance().ok()?).take(ROWS).collect();
     // The last row of an unfinished run may be torn.
     let until = ticks.iter().rev().nth(usize::from(ticks.len() > 2)).copied().unwrap_or(0);
-    Replay { folder, scenario, dead: &[], tolerance: 1e-9, compared: 0 }
+    Replay { folder, scenario, dead: &[], tolerance: FOREIGN_TOLERANCE, compared: 0 }
         .run(until, &|_, _| {})
         .is_ok()
 }
@@ -72,6 +76,12 @@ impl Replay<'_> {
             if tick == until {
                 break None;
             }
+            if dead.iter().any(|gone| gone.tick == tick) {
+                let gone = dead.iter().filter(|gone| gone.tick == tick);
+                block.lose(
+                    &gone.map(|gone| (gone.agent as u32).wrapping_sub(1)).collect::<Vec<_>>(),
+                );
+            }
             match &mut ages {
                 Some(ages) => block
                     .deliver_as(&ages.expect(tick)?)
@@ -85,12 +95,7 @@ impl Replay<'_> {
                 .transpose()?
                 .unwrap_or_default();
             tally.judge.see_controls(applied);
-            let gone =
-                dead.iter().filter(|gone| gone.tick <= tick).map(|gone| gone.agent.wrapping_sub(1));
-            let held: Vec<(usize, f64)> =
-                gone.filter_map(|agent| Some((agent, *block.opinions().get(agent)?))).collect();
             block.step(applied, if needs_mean { system::mean(block.opinions()) } else { 0.0 }, 0.0);
-            held.into_iter().for_each(|(agent, opinion)| block.opinions_mut()[agent] = opinion);
         };
         [Some(&mut opinions), controls.as_mut()]
             .into_iter()
@@ -100,6 +105,6 @@ impl Replay<'_> {
         let verdict =
             divergence.map_or_else(|| tally.judge.verdict(scenario), |_| Verdict::Diverged);
         let end = Checkpoint { snapshot: divergence.is_none().then(|| block.snapshot()), tally };
-        Ok(Outcome { verdict, divergence, end, absences: Vec::new() })
+        Ok(Outcome { verdict, divergence, end, expense: Expense::default() })
     }
 }

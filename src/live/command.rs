@@ -13,7 +13,7 @@ pub(super) enum Command {
     Speed {
         factor: f64,
     },
-    /// An `[[event]]` without its tick.
+    /// An `[[event]]`, whose tick may be left out.
     Event(toml::Table),
     Kill {
         agent: u32,

@@ -8,11 +8,11 @@ mod pace;
 mod server;
 mod view;
 
-use crate::drive::{Audience, Stop};
+use crate::drive::{AnySimulation, Audience, Stop, now};
 use crate::story::Story;
 use crate::{Error, catalogue};
 use command::{Command, Request};
-use opinet_coordinator::{Conductor, Step};
+use opinet_coordinator::{Failure, Step};
 use opinet_model::Tick;
 use opinet_scenario::{Scenario, Source};
 use pace::Pace;
@@ -22,9 +22,10 @@ use std::time::{Duration, Instant};
 use view::{Phase, Shared, View};
 
 /// A replacement takes milliseconds, so the run waits this long for people to see the gap.
-const MOURNING: Duration = Duration::from_millis(1500);
+const LOSS_SHOWN_FOR: Duration = Duration::from_millis(1500);
 /// The time between looks at the links, for each agent: small networks are watched without a break.
 const INSPECTION_PER_AGENT: Duration = Duration::from_micros(2);
+const OVER: &str = "the run is over; restart it";
 const IDLE: Duration = Duration::from_millis(20);
 
 pub(crate) struct Live {
@@ -44,13 +45,14 @@ impl Live {
     /// Starts to serve the page at `address`, and returns the link to it.
     pub fn serve(
         address: &str,
+        allowed_hosts: &[String],
         scenario: &Scenario,
         source: Option<Source>,
         may_kill: bool,
         stop: Stop,
     ) -> Result<(Self, String), Error> {
         let view = Shared::new(View::new(scenario, source.is_some(), may_kill));
-        let (link, requests) = server::start(address, view.clone())?;
+        let (link, requests) = server::start(address, allowed_hosts, view.clone())?;
         let pace = Pace::new(scenario);
         Ok((
             Self {
@@ -76,49 +78,67 @@ impl Live {
     }
 
     /// Shows the verdict until a signal comes or a restart is asked for.
-    pub fn linger(&mut self, scenario: &mut Scenario, story: Story, report: Option<PathBuf>) {
+    pub fn linger(&mut self, scenario: &Scenario, story: Story, report: Option<PathBuf>) {
         self.view.lock().finish(story, report);
         while self.next.is_none() && self.stop.check().is_ok() {
             if let Ok(request) = self.requests.recv_timeout(IDLE) {
-                request.answer(|command| self.obey(command, None, scenario));
+                request.answer(|command| match command {
+                    Command::Restart { method, keep_events } => {
+                        self.restart(method, keep_events, scenario)
+                    }
+                    _ => Err(OVER.to_owned()),
+                });
             }
         }
     }
 
+    /// The inner error is a refusal, which leaves the run as it was.
     fn obey(
         &mut self,
         command: Command,
-        conductor: Option<&mut Conductor<'_>>,
-        scenario: &mut Scenario,
-    ) -> Result<(), String> {
-        let conductor = conductor.filter(|conductor| conductor.ordered() < scenario.last_tick());
-        match (command, conductor) {
-            (Command::Restart { method, keep_events }, _) => {
-                self.next = Some(
-                    self.prepare(method, keep_events, scenario)
-                        .map_err(|error| error.to_string())?,
-                )
+        simulation: &mut AnySimulation,
+    ) -> Result<Result<(), String>, Failure> {
+        let frontier = simulation.frontier();
+        match command {
+            Command::Restart { method, keep_events } => {
+                return Ok(self.restart(method, keep_events, simulation.scenario()));
             }
-            (_, None) => return Err("the run is over; restart it".to_owned()),
-            (Command::Pause, Some(conductor)) => self.pace.pause_at(conductor.ordered()),
-            (Command::Step, Some(conductor)) => self.pace.step_from(conductor.ordered()),
-            (Command::Play, _) => self.pace.play(),
-            (Command::Speed { factor }, _) => self.pace.set_speed(factor)?,
-            (Command::Kill { agent }, Some(conductor)) => {
-                if !(self.may_kill && conductor.network().kill(agent.wrapping_sub(1))) {
-                    return Err("only an agent process that this run started, and may replace, can be killed".to_owned());
+            _ if frontier >= simulation.scenario().last_tick() => return Ok(Err(OVER.to_owned())),
+            Command::Pause => self.pace.pause_at(frontier),
+            Command::Step => self.pace.step_from(frontier),
+            Command::Play => self.pace.play(),
+            Command::Speed { factor } => {
+                if let Err(reason) = self.pace.set_speed(factor) {
+                    return Ok(Err(reason));
                 }
-                conductor.allow_another_recovery();
             }
-            (Command::Event(mut event), Some(conductor)) => {
-                // Agents have been told to reach `ordered`, so that is the last tick without it.
-                let tick = conductor.ordered() + 1;
-                event.insert("tick".to_owned(), (tick as i64).into());
-                conductor.announce(scenario.add_event(event).map_err(|error| error.to_string())?);
-                self.pace.reach(tick);
+            Command::Kill { agent }
+                if self.may_kill && simulation.kill((agent as usize).wrapping_sub(1)) => {}
+            Command::Kill { .. } => {
+                return Ok(Err(
+                    "only an agent process that this run started, and may replace, can be killed"
+                        .to_owned(),
+                ));
             }
+            Command::Event(event) => match simulation.add_event(event) {
+                Ok(tick) if tick == frontier + 1 => self.pace.reach(tick),
+                Ok(_) => {}
+                Err(Failure::Input(refusal)) => return Ok(Err(refusal.to_string())),
+                Err(failure) => return Err(failure),
+            },
         }
         self.view.lock().set_pace(&self.pace);
+        Ok(Ok(()))
+    }
+
+    fn restart(
+        &mut self,
+        method: Option<String>,
+        keep_events: bool,
+        present: &Scenario,
+    ) -> Result<(), String> {
+        self.next =
+            Some(self.prepare(method, keep_events, present).map_err(|error| error.to_string())?);
         Ok(())
     }
 
@@ -130,7 +150,7 @@ impl Live {
     ) -> Result<Scenario, Error> {
         let mut source = self.source.clone().ok_or_else(|| {
             Error::Input(
-                "these agents were started by someone else, and cannot be started again from here"
+                "this run was resumed, or its agents were started by someone else, so it cannot be restarted from here"
                     .to_owned(),
             )
         })?;
@@ -140,46 +160,43 @@ impl Live {
         )?;
         let mut scenario = catalogue::prepare(&source)?;
         for event in present.added_events().iter().filter(|_| keep_events) {
-            scenario.add_event(event.clone())?;
+            scenario.push_event(scenario.check_event(event)?, event.clone());
         }
         Ok(scenario)
     }
 }
 
 impl Audience for Live {
-    fn before(
-        &mut self,
-        conductor: &mut Conductor<'_>,
-        scenario: &mut Scenario,
-    ) -> Result<Tick, Error> {
+    fn before(&mut self, simulation: &mut AnySimulation) -> Result<Tick, Error> {
         if let Ok(request) = self.requests.try_recv() {
-            request.answer(|command| self.obey(command, Some(conductor), scenario));
+            let mut failure = None;
+            request.answer(|command| {
+                self.obey(command, simulation)
+                    .unwrap_or_else(|error| Err(failure.insert(error).to_string()))
+            });
+            failure.map_or(Ok(()), Err)?;
         }
         if self.next.is_some() {
             return Err(Error::Interrupted);
         }
         if self.next_inspection <= Instant::now() {
-            self.next_inspection = Instant::now() + INSPECTION_PER_AGENT * scenario.agents() as u32;
-            conductor.ask_for_checkpoint();
+            self.next_inspection =
+                Instant::now() + INSPECTION_PER_AGENT * simulation.scenario().agents() as u32;
+            simulation.ask_for_checkpoint();
         }
-        Ok(self.pace.limit())
+        Ok(self.pace.limit(now()))
     }
 
-    fn after(
-        &mut self,
-        step: &Step,
-        conductor: &mut Conductor<'_>,
-        scenario: &Scenario,
-    ) -> Result<(), Error> {
+    fn after(&mut self, step: &Step, simulation: &AnySimulation) -> Result<(), Error> {
         match step {
             Step::Pending => return Ok(()),
             Step::Ticked(batch) => self.pace.reached(batch.until),
             _ => {}
         }
-        self.view.lock().see(step, conductor, scenario)?;
+        self.view.lock().see(step, simulation);
         if matches!(step, Step::RolledBack(_)) {
             let began = Instant::now();
-            while began.elapsed() < MOURNING {
+            while began.elapsed() < LOSS_SHOWN_FOR {
                 self.stop.check()?;
                 std::thread::sleep(IDLE);
             }

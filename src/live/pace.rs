@@ -2,7 +2,7 @@
 
 use opinet_model::Tick;
 use opinet_scenario::Scenario;
-use std::time::Instant;
+use std::time::Duration;
 
 /// How long a run in lockstep lasts at the default speed.
 const DURATION_SECONDS: f64 = 30.0;
@@ -20,7 +20,7 @@ pub(super) struct Pace {
     allowed: f64,
     /// Absent until the first report: the time spent planning is not to be caught up.
     reached: Option<Tick>,
-    updated: Instant,
+    updated: Duration,
 }
 
 impl Pace {
@@ -35,15 +35,15 @@ impl Pace {
             paused: false,
             allowed: 0.0,
             reached: None,
-            updated: Instant::now(),
+            updated: Duration::ZERO,
         }
     }
 
     /// The last tick that may be ordered now.
-    pub fn limit(&mut self) -> Tick {
+    pub fn limit(&mut self, now: Duration) -> Tick {
         let (rate, elapsed) = (
             self.ticks_per_second * self.speed,
-            std::mem::replace(&mut self.updated, Instant::now()).elapsed(),
+            now.saturating_sub(std::mem::replace(&mut self.updated, now)),
         );
         if let Some(reached) = self.reached.filter(|_| !self.paused) {
             let ceiling = reached as f64 + (rate * LEAD_SECONDS).max(3.0);

@@ -36,6 +36,7 @@ type Reply = Result<Response, (StatusCode, String)>;
 /// Listens at `address`, and returns the link to the page with its token, and the commands to come.
 pub(super) fn start(
     address: &str,
+    allowed_hosts: &[String],
     view: Shared,
 ) -> Result<(String, mpsc::Receiver<Request>), Error> {
     let busy = |error| {
@@ -55,6 +56,7 @@ pub(super) fn start(
     token.truncate(32);
 
     let mut names = vec!["localhost".to_owned(), host_of(address).to_lowercase()];
+    names.extend(allowed_hosts.iter().map(|name| host_of(name.trim()).to_lowercase()));
     #[cfg(unix)]
     names.extend(
         (!bound.ip().is_loopback())
@@ -114,11 +116,13 @@ async fn guard(State(site): State<Arc<Site>>, request: extract::Request, next: N
         Err(_) => site.names.iter().any(|name| name == host_of(&host)),
     };
     if !known
-        || headers.get(header::ORIGIN).is_some_and(|origin| *origin != format!("http://{host}"))
+        || headers.get(header::ORIGIN).is_some_and(|origin| {
+            !["http", "https"].iter().any(|scheme| *origin == format!("{scheme}://{host}"))
+        })
     {
         return Err((
             StatusCode::FORBIDDEN,
-            "this Host or Origin is foreign; use the address that opinet printed".to_owned(),
+            "this Host or Origin is foreign; use the address that opinet printed, or start it with --allow-host NAME".to_owned(),
         ));
     }
     let mut response = next.run(request).await;

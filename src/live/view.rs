@@ -1,12 +1,11 @@
 //! All that a page can see of the run.
 
 use super::pace::Pace;
-use crate::Error;
-use crate::drive::Audience;
+use crate::drive::AnySimulation;
 use crate::report::scene::{self, Mark, Scene};
 use crate::report::trace::{Row, Trace};
 use crate::story::Story;
-use opinet_coordinator::{Batch, Conductor, Process, Step};
+use opinet_coordinator::{Batch, Process, Step};
 use opinet_model::Tick;
 use opinet_model::block::Snapshot;
 use opinet_model::event::Action;
@@ -141,22 +140,19 @@ impl View {
         self.processes.clear();
     }
 
-    pub fn see(
-        &mut self,
-        step: &Step,
-        conductor: &mut Conductor<'_>,
-        scenario: &Scenario,
-    ) -> Result<(), Error> {
-        self.trace.after(step, conductor, scenario)?;
+    pub fn see(&mut self, step: &Step, simulation: &AnySimulation) {
+        let scenario = simulation.scenario();
         match step {
             Step::Pending => {}
             Step::Gathering(_) => self.phase = Phase::Gathering,
             Step::Started => {
-                (self.phase, self.processes) = (Phase::Running, conductor.network().processes())
+                (self.phase, self.processes) = (Phase::Running, simulation.network().processes())
             }
-            Step::Ticked(batch) => self.see_batch(batch, conductor, scenario),
+            Step::Ticked(batch) => self.see_batch(batch, simulation),
             Step::RolledBack(cause) => {
-                (self.phase, self.processes) = (Phase::Recovering, conductor.network().processes());
+                self.trace.cut_back(simulation.checkpoint());
+                (self.phase, self.processes) =
+                    (Phase::Recovering, simulation.network().processes());
                 (self.edition, self.recoveries, self.last_loss) =
                     (self.edition + 1, self.recoveries + 1, cause.clone());
             }
@@ -164,11 +160,12 @@ impl View {
                 outcome.end.snapshot.iter().for_each(|end| self.see_links(scenario, end))
             }
         }
-        Ok(())
     }
 
-    fn see_batch(&mut self, batch: &Batch, conductor: &mut Conductor<'_>, scenario: &Scenario) {
-        let snapshot = conductor.checkpoint().snapshot.as_ref().filter(|_| batch.checkpoint);
+    fn see_batch(&mut self, batch: &Batch, simulation: &AnySimulation) {
+        let scenario = simulation.scenario();
+        self.trace.add(scenario, batch);
+        let snapshot = simulation.checkpoint().snapshot.as_ref().filter(|_| batch.checkpoint);
         let collected =
             batch.ticks.last().copied().zip(batch.opinions.rchunks(scenario.agents()).next());
         if let Some((tick, opinions)) =
@@ -184,8 +181,8 @@ impl View {
             .filter(|_| batch.until < scenario.ticks);
         self.applied =
             last.unwrap_or_default().iter().copied().take(self.scene.controlled.len()).collect();
-        if !batch.absences.is_empty() {
-            self.processes = conductor.network().processes();
+        if batch.deaths {
+            self.processes = simulation.network().processes();
         }
         self.see_events(scenario);
     }

@@ -6,16 +6,15 @@ mod thinning;
 pub(crate) mod trace;
 
 use crate::Error;
-use crate::drive::{Stop, drive_locally};
+use crate::drive::{self, Stop};
 use crate::folder::rows::{Layout, Reader};
-use crate::folder::tables::{self, Traffic};
 use crate::story::Story;
 use crate::summary::Summary;
 use crate::sweep::grid::{Axis, Grid};
 use crate::sweep::table::Point;
-use opinet_control::Plan;
+use opinet_coordinator::Checkpoint;
+use opinet_coordinator::traffic::{self, Traffic};
 use opinet_model::Clock;
-use opinet_model::block::Snapshot;
 use opinet_scenario::{Method, Scenario};
 use page::{Page, escape};
 use scene::Scene;
@@ -33,7 +32,7 @@ pub(crate) fn render(
     folder: &Path,
     scenario: &Scenario,
     summary: &Summary,
-    end: Option<&Snapshot>,
+    end: &Checkpoint,
     stop: &Stop,
 ) -> Result<String, Error> {
     let scene = Scene::new(scenario);
@@ -46,8 +45,8 @@ pub(crate) fn render(
         "scene": scene,
         "run": run,
         "free": free,
-        "ages": end.map_or(&[][..], |end| &end.ages),
-        "traffic": end.map_or_else(Vec::new, |end| worst_links(scenario, end)),
+        "ages": end.snapshot.as_ref().map_or(&[][..], |end| &end.ages),
+        "traffic": worst_links(scenario, end),
         "lost": summary.wall.as_ref().map_or(&[][..], |wall| &wall.lost_agents[..wall.lost_agents.len().min(SHOWN_LINKS)]),
     });
     let facts: String = story
@@ -128,17 +127,18 @@ fn recorded(folder: &Path, scenario: &Scenario, scene: &Scene) -> Result<Trace, 
 
 /// The same network with the same faults, left to itself.
 fn uncontrolled(scenario: &Scenario, scene: &Scene, stop: &Stop) -> Result<Trace, Error> {
-    let mut trace = Trace::new(scenario, scene);
+    let trace = Trace::new(scenario, scene);
     let mut free = scenario.clone();
     (free.clock, free.record_every) = (Clock::Lockstep(None), trace.spacing());
     free.control.method = Method::None;
     free.system.controlled.clear();
-    drive_locally(&mut free, &Plan::default(), &mut [&mut trace, &mut stop.clone()])?;
-    Ok(trace)
+    let mut simulation = drive::local(free, Default::default(), trace);
+    drive::drive(&mut simulation, &mut [&mut stop.clone()])?;
+    Ok(simulation.into_parts().2)
 }
 
-fn worst_links(scenario: &Scenario, end: &Snapshot) -> Vec<Traffic> {
-    let mut links: Vec<Traffic> = tables::traffic(scenario, end).collect();
+fn worst_links(scenario: &Scenario, end: &Checkpoint) -> Vec<Traffic> {
+    let mut links: Vec<Traffic> = traffic::by_link(scenario, end).collect();
     if links.len() > SHOWN_LINKS {
         links.select_nth_unstable_by(SHOWN_LINKS, |a, b| {
             b.lost.cmp(&a.lost).then(b.mean_age.total_cmp(&a.mean_age))

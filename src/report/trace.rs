@@ -1,9 +1,7 @@
 //! A run thinned to what a page can draw. Its size does not depend on the agents or ticks.
 
 use super::scene::Scene;
-use crate::Error;
-use crate::drive::Audience;
-use opinet_coordinator::{Conductor, Figures, Step};
+use opinet_coordinator::{Batch, Checkpoint, Expense, Failure, Figures, Recorder};
 use opinet_model::Tick;
 use opinet_scenario::Scenario;
 use serde::Serialize;
@@ -108,37 +106,38 @@ impl Trace {
             values: controls.iter().take(self.sampling.controls).copied().map(shortened).collect(),
         });
     }
+
+    pub fn add(&mut self, scenario: &Scenario, batch: &Batch) {
+        for (tick, opinions) in batch.recorded(scenario) {
+            if self.wants_opinions(tick) {
+                self.add_opinions(tick, opinions);
+            }
+        }
+        for (tick, controls) in
+            (batch.from..).zip(batch.controls.chunks(scenario.system.controlled.len().max(1)))
+        {
+            if self.wants_controls(tick) {
+                self.add_controls(tick, controls);
+            }
+        }
+    }
+
+    /// Drops what came after `checkpoint`.
+    pub fn cut_back(&mut self, checkpoint: &Checkpoint) {
+        let kept = checkpoint.snapshot.as_ref().map(|snapshot| snapshot.tick);
+        self.rows.retain(|row| Some(row.tick) <= kept);
+        self.controls.retain(|row| Some(row.tick) < kept);
+    }
 }
 
-impl Audience for Trace {
-    fn after(
-        &mut self,
-        step: &Step,
-        conductor: &mut Conductor<'_>,
-        scenario: &Scenario,
-    ) -> Result<(), Error> {
-        match step {
-            Step::Ticked(batch) => {
-                for (tick, opinions) in batch.recorded(scenario) {
-                    if self.wants_opinions(tick) {
-                        self.add_opinions(tick, opinions);
-                    }
-                }
-                for (tick, controls) in (batch.from..)
-                    .zip(batch.controls.chunks(scenario.system.controlled.len().max(1)))
-                {
-                    if self.wants_controls(tick) {
-                        self.add_controls(tick, controls);
-                    }
-                }
-            }
-            Step::RolledBack(_) => {
-                let kept = conductor.checkpoint().snapshot.as_ref().map(|snapshot| snapshot.tick);
-                self.rows.retain(|row| Some(row.tick) <= kept);
-                self.controls.retain(|row| Some(row.tick) < kept);
-            }
-            _ => {}
-        }
+impl Recorder for Trace {
+    fn record(&mut self, scenario: &Scenario, batch: &Batch) -> Result<(), Failure> {
+        self.add(scenario, batch);
+        Ok(())
+    }
+
+    fn roll_back(&mut self, checkpoint: &Checkpoint, _: Expense) -> Result<(), Failure> {
+        self.cut_back(checkpoint);
         Ok(())
     }
 }

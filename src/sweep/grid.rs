@@ -121,15 +121,30 @@ impl Grid {
             source.set("seed", &(source.seed()? + (run % self.seeds) as u64).to_string())?;
             catalogue::prepare(&source)
         })();
-        let settings: Vec<String> =
-            self.settings(point).map(|(key, value)| format!("{key}={value}")).collect();
-        prepared.map_err(|error| {
-            if settings.is_empty() {
-                error
-            } else {
-                Error::Input(format!("with {}: {error}", settings.join(" ")))
-            }
-        })
+        prepared.map_err(|error| self.blame(run, error))
+    }
+
+    /// Says which run `error` is of.
+    pub fn blame(&self, run: usize, error: Error) -> Error {
+        let seed = self
+            .source
+            .seed()
+            .ok()
+            .filter(|_| self.seeds > 1)
+            .map(|first| format!("seed={}", first + (run % self.seeds) as u64));
+        let settings: Vec<String> = self
+            .settings(run / self.seeds)
+            .map(|(key, value)| format!("{key}={value}"))
+            .chain(seed)
+            .collect();
+        let with = |text: String| {
+            if settings.is_empty() { text } else { format!("with {}: {text}", settings.join(" ")) }
+        };
+        match error {
+            Error::Input(text) => Error::Input(with(text)),
+            Error::Failed(text) => Error::Failed(with(text)),
+            other => other,
+        }
     }
 }
 

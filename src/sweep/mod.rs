@@ -4,45 +4,25 @@ pub(crate) mod grid;
 pub(crate) mod table;
 
 use crate::Error;
-use crate::drive::{Audience, Stop, drive};
-use crate::summary::{Seconds, Summary};
+use crate::drive::{Stop, drive};
+use crate::folder::checkpoint::Ledger;
+use crate::job::Hosting;
+use crate::summary::Summary;
 use grid::Grid;
 use opinet_control::{Plan, Stopped};
-use opinet_coordinator::{Conductor, Network, Step};
-use opinet_scenario::Scenario;
+use opinet_coordinator::{Simulation, following};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::Instant;
 
-type SharedPlan = Arc<OnceLock<Result<Plan, Stopped>>>;
-
-/// Makes the network for one run.
-pub(crate) type Engine<'a> = &'a (dyn Fn(&Scenario) -> Result<Box<dyn Network>, Error> + Sync);
+type SharedPlan = Arc<OnceLock<Result<Arc<Plan>, Stopped>>>;
 
 pub(crate) struct Sweep<'a> {
     pub grid: &'a Grid,
-    pub engine: Engine<'a>,
+    pub hosting: &'a Hosting,
     pub threads: usize,
-    pub max_recoveries: u32,
     pub stop: &'a Stop,
-}
-
-/// Counts what the folder's ledger does for a single run.
-struct Timekeeper {
-    started: Option<Instant>,
-    recoveries: u32,
-}
-
-impl Audience for Timekeeper {
-    fn after(&mut self, step: &Step, _: &mut Conductor<'_>, _: &Scenario) -> Result<(), Error> {
-        match step {
-            Step::Started => _ = self.started.get_or_insert_with(Instant::now),
-            Step::RolledBack(_) => self.recoveries += 1,
-            _ => {}
-        }
-        Ok(())
-    }
 }
 
 impl Sweep<'_> {
@@ -91,34 +71,40 @@ impl Sweep<'_> {
     }
 
     fn one(&self, run: usize, shared: SharedPlan) -> Result<(u64, Summary), Error> {
-        let mut scenario = self.grid.scenario(run)?;
+        let scenario = self.grid.scenario(run)?;
+        let seed = scenario.system.rule.seed;
+        self.simulate(scenario, shared)
+            .map(|summary| (seed, summary))
+            .map_err(|error| self.grid.blame(run, error))
+    }
+
+    fn simulate(
+        &self,
+        mut scenario: opinet_scenario::Scenario,
+        shared: SharedPlan,
+    ) -> Result<Summary, Error> {
         // Nothing is recorded, so collect no more rows than the verdict needs.
         scenario.record_every = scenario.last_tick();
         let began = Instant::now();
         let shared = if scenario.equations_use_seed { SharedPlan::default() } else { shared };
         let plan = shared
-            .get_or_init(|| opinet_control::plan(&scenario, &|_| self.stop.check()))
+            .get_or_init(|| opinet_control::plan(&scenario, &|_| self.stop.check()).map(Arc::new))
             .as_ref()
             .map_err(|&stopped| stopped)?;
-        let planned = Instant::now();
-        let mut network = (self.engine)(&scenario)?;
-        let processes = network.process_count();
-        let mut keeper = Timekeeper { started: None, recoveries: 0 };
-        let conductor =
-            Conductor::new(&mut *network, &scenario, plan, Default::default(), self.max_recoveries);
-        let outcome = drive(conductor, &mut scenario, &mut [&mut keeper, &mut self.stop.clone()])?;
-        let started = keeper.started.unwrap_or(planned);
-        let [plan_time, launch, run] =
-            [planned - began, started - planned, started.elapsed()].map(|time| time.as_secs_f64());
-        let seconds = Seconds { plan: plan_time, launch, run };
-        Ok((
-            scenario.system.rule.seed,
-            Summary {
-                processes,
-                recoveries: keeper.recoveries,
-                seconds,
-                ..Summary::new(&scenario, plan, &outcome)
-            },
-        ))
+        let mut ledger = Ledger::new(self.hosting.processes(&scenario, None))?;
+        ledger.seconds.plan = began.elapsed().as_secs_f64();
+        let network = self.hosting.network(&scenario, &ledger)?;
+        ledger.seconds.launch = began.elapsed().as_secs_f64() - ledger.seconds.plan;
+        let controller = following(plan.clone(), &scenario);
+        let mut simulation =
+            Simulation::new(scenario, network, controller, (), self.hosting.recovery());
+        let outcome = drive(&mut simulation, &mut [&mut self.stop.clone()])?;
+        let Ledger { processes, recoveries, seconds, .. } = ledger.with(outcome.expense);
+        Ok(Summary {
+            processes,
+            recoveries,
+            seconds,
+            ..Summary::new(simulation.scenario(), plan, &outcome)
+        })
     }
 }

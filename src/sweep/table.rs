@@ -56,6 +56,8 @@ pub(crate) struct Table<'a> {
     grid: &'a Grid,
     path: PathBuf,
     file: File,
+    /// The length of its whole rows, to which a failed write is cut back.
+    length: u64,
     pub points: Vec<Point>,
     pub verdicts: Verdicts,
     /// The verdicts, and the rms, spread and cost, of the combination under way.
@@ -84,6 +86,7 @@ impl<'a> Table<'a> {
             grid,
             path,
             file,
+            length: 0,
             points: Vec::new(),
             verdicts: Verdicts::default(),
             open: Default::default(),
@@ -94,7 +97,11 @@ impl<'a> Table<'a> {
     }
 
     fn write(&mut self, cells: impl Iterator<Item = String>) -> Result<(), Error> {
-        self.file.write_all(&tables::line(cells)).map_err(cannot_write(&self.path))
+        let line = tables::line(cells);
+        let written =
+            self.file.write_all(&line).inspect_err(|_| _ = self.file.set_len(self.length));
+        self.length += line.len() as u64;
+        written.map_err(cannot_write(&self.path))
     }
 
     /// Adds the next run.

@@ -171,3 +171,10 @@ fn in_plain_text_the_token_is_still_checked() {
     assert_all_succeed(agents(&lab, TOKEN, 2, &format!("{address} --plaintext")));
     running.wait().expect(0, "in plain text");
 }
+
+#[test]
+fn a_state_too_large_for_one_message_is_refused_at_once() {
+    let lab = Lab::new();
+    lab.line("run free network.agents=40000 links.delay=9000 time.horizon=1e4 --processes 1")
+        .expect(2, "use 2 or more, or --local");
+}

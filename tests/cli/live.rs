@@ -13,12 +13,15 @@ struct Site {
 
 impl Site {
     fn start(lab: &Lab, flags: &str) -> Self {
-        let running = lab.start(&format!("run {flags} --live --out out"));
-        let link = running.word_after("live at http://");
-        let (host, token) = link.split_once("/?token=").unwrap();
-        let site = Self { host: host.to_owned(), token: token.to_owned(), running };
+        let site = Self::of(lab.start(&format!("run {flags} --live --out out")));
         wait_until("it runs", || site.state()["now"]["tick"].as_u64() > Some(0));
         site
+    }
+
+    fn of(running: Running) -> Self {
+        let link = running.word_after("live at http://");
+        let (host, token) = link.split_once("/?token=").unwrap();
+        Self { host: host.to_owned(), token: token.to_owned(), running }
     }
 
     fn request(&self, line: &str, headers: &str, body: &str) -> (u16, String) {
@@ -122,7 +125,7 @@ fn interventions_are_recorded_as_events_so_the_run_verifies_and_repeats() {
 #[test]
 fn strangers_and_bad_commands_are_refused() {
     let lab = Lab::new();
-    let site = Site::start(&lab, "demo --local");
+    let site = Site::start(&lab, "demo --local --allow-host Lab.example");
     assert!(site.host.starts_with("127.0.0.1:"));
     let (bearer, pause) =
         (format!("Authorization: Bearer {}\r\n", site.token), r#"{"command": "pause"}"#);
@@ -132,6 +135,7 @@ fn strangers_and_bad_commands_are_refused() {
         ("POST /command", format!("{bearer}Origin: http://example.org\r\n"), 403),
         ("POST /command", format!("{bearer}Host: example.org\r\n"), 403),
         ("GET /state", "Host: example.org:80\r\n".to_owned(), 403),
+        ("GET /metrics", "Host: lab.example:80\r\n".to_owned(), 200),
         ("GET /", "Origin: null\r\n".to_owned(), 403),
         ("GET /", "Host: localhost:9\r\n".to_owned(), 200),
     ] {
@@ -140,6 +144,7 @@ fn strangers_and_bad_commands_are_refused() {
     for (command, reason) in [
         (json!({"command": "event", "cut": [1, 9]}), "there is no link"),
         (json!({"command": "event", "links": {"loss": 2}}), "must be a probability"),
+        (json!({"command": "event", "cut": [1, 2], "tick": 1}), "tick 1 has passed"),
         (json!({"command": "speed", "factor": -1}), "from 0.01"),
         (json!({"command": "kill", "agent": 1}), "only an agent process"),
         (json!({"command": "restart", "method": "file"}), "needs `control.file`"),
@@ -176,4 +181,29 @@ fn viewers_that_never_read_do_not_hold_up_the_run() {
     crate::support::linux::signal(site.running.child.id(), crate::support::linux::Signal::INT);
     #[cfg(target_os = "linux")]
     site.running.wait().expect(0, "consensus");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_event_sent_while_agents_link_up_reaches_them() {
+    use crate::joining::{TOKEN, agents, assert_all_succeed, coordinator};
+    use crate::support::linux::{Signal, signal};
+    let lab = Lab::new();
+    let (running, address) = coordinator(
+        &lab,
+        TOKEN,
+        "network.agents=2 time.horizon=50 control.method=local --live --timeout 60",
+    );
+    let (site, mut members) = (Site::of(running), agents(&lab, TOKEN, 1, &address));
+    members[0].word_after("joined");
+    signal(members[0].child.id(), Signal::STOP);
+    members.extend(agents(&lab, TOKEN, 1, &format!("{address} --verbose")));
+    members[1].word_after("holding agents");
+    site.tell(json!({"command": "event", "nudge": {"agent": 1, "by": 1}}));
+    site.tell(json!({"command": "event", "nudge": {"agent": 2, "by": 1}, "tick": 40}));
+    signal(members[0].child.id(), Signal::CONT);
+    site.finish();
+    assert_eq!(site.state()["marks"][1]["tick"], 40);
+    lab.line("verify out").expect(0, "bit for bit");
+    assert_all_succeed(members);
 }

@@ -22,8 +22,8 @@ fn states(lab: &Lab) -> Vec<PathBuf> {
 }
 
 /// Leaves an interrupted run with two checkpoints in `out`.
-fn interrupt(lab: &Lab) {
-    let running = lab.start(&format!("run {LONG} --checkpoint-every 0 --out out"));
+fn interrupt(lab: &Lab, settings: &str) {
+    let running = lab.start(&format!("run {LONG} {settings} --checkpoint-every 0 --out out"));
     wait_until("there are two checkpoints", || states(lab).len() >= 2);
     signal(running.child.id(), Signal::STOP);
     lab.line("resume out").expect(2, "another opinet is writing there");
@@ -93,15 +93,20 @@ fn an_agent_of_an_earlier_run_is_refused() {
 fn damage_falls_back_to_what_is_whole() {
     let expected = Lab::new().local(LONG);
     let halve = |path: PathBuf| fs::write(&path, &fs::read(&path).unwrap()[..40]).unwrap();
-    for damage in ["state", "plan", "rows"] {
+    for damage in ["state", "plan", "rows", "zeros"] {
         let lab = Lab::new();
-        interrupt(&lab);
+        interrupt(&lab, "");
         lab.line("verify out").expect(2, "the run is unfinished");
-        halve(match damage {
-            "state" => states(&lab).pop().unwrap(),
-            "plan" => lab.path("out/checkpoint/plan.bin"),
-            _ => lab.path("out/opinions.csv"),
-        });
+        match damage {
+            "state" => halve(states(&lab).pop().unwrap()),
+            "plan" => halve(lab.path("out/checkpoint/plan.bin")),
+            "rows" => halve(lab.path("out/opinions.csv")),
+            _ => {
+                let mut rows = fs::read(lab.path("out/opinions.csv")).unwrap();
+                rows[30..60].fill(0);
+                lab.write("out/opinions.csv", rows);
+            }
+        }
         let run = lab.finished("out", lab.line("resume out --local --json"));
         assert!(
             run.stderr.contains("falling back")
@@ -119,14 +124,50 @@ fn damage_falls_back_to_what_is_whole() {
 }
 
 #[test]
-fn a_changed_scenario_is_not_resumed() {
+fn a_changed_scenario_or_input_is_not_resumed() {
     let lab = Lab::new();
-    interrupt(&lab);
-    lab.write(
-        "out/scenario.toml",
-        fs::read_to_string(lab.path("out/scenario.toml")).unwrap().replace("seed = 0", "seed = 1"),
-    );
-    lab.line("resume out").expect(2, "it has changed since the run began");
+    lab.write("y.csv", "0.5\n1\n2\n3\n4\n");
+    interrupt(&lab, "opinion.file=y.csv");
+    let event = |tick| format!("[[event]]\ntick = {tick}\nnudge = {{ agent = 1, by = 1 }}\n");
+    let edits: [(&str, &dyn Fn(&str) -> String, &str); 5] = [
+        ("scenario.toml", &|text| text.replace("seed = 0", "seed = 1"), ";"),
+        (
+            "scenario.toml",
+            &|text| format!("{text}[[links.override]]\nbetween = [1, 2]\ndelay = 1\n"),
+            ";",
+        ),
+        ("scenario.toml", &|text| format!("{text}{}", event(1)), ": an event was added"),
+        ("inputs/y.csv", &|text| text.replace('4', "5"), ";"),
+        ("understood/opinions.csv", &|text| text.replace("4.0", "5.0"), ";"),
+    ];
+    let read = |name: &str| fs::read_to_string(lab.path("out").join(name)).unwrap();
+    for (name, edit, how) in edits {
+        let before = read(name);
+        lab.write(&format!("out/{name}"), edit(&before));
+        lab.line("resume out")
+            .expect(2, &format!("{name}: it has changed since the run began{how}"));
+        lab.write(&format!("out/{name}"), before);
+    }
+    lab.write("out/scenario.toml", read("scenario.toml") + &event(11999));
+    lab.finished("out", lab.line("resume out --local --json")).verify();
+}
+
+#[test]
+fn agents_wait_for_a_coordinator_that_is_evicted_and_comes_back() {
+    let (lab, flags) = (Lab::new(), format!("{LONG} --resume --checkpoint-every 0"));
+    let (first, address) = coordinator(&lab, TOKEN, &flags);
+    let members = agents(&lab, TOKEN, 5, &address);
+    wait_until("there is a checkpoint", || !states(&lab).is_empty());
+    signal(first.child.id(), Signal::TERM);
+    first.wait().expect(130, "interrupted");
+    let again = || {
+        with_token(&lab, TOKEN, &format!("coordinator --listen {address} --json --out out {flags}"))
+            .wait()
+    };
+    let run = lab.finished("out", again());
+    run.assert_same_bytes(&lab.local(LONG), "after an eviction");
+    assert_all_succeed(members);
+    assert_eq!((again().json(), run.figure("recoveries")), (run.summary.clone(), 1.0));
 }
 
 #[test]

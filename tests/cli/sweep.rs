@@ -67,3 +67,15 @@ fn a_bad_combination_is_refused_before_any_run() {
     lab.line("sweep --seeds 2000000 --out out").expect(2, "at most 1000000 runs");
     assert!(!lab.path("out").exists());
 }
+
+#[cfg(unix)]
+#[test]
+fn a_failed_write_leaves_whole_rows_and_a_failed_run_names_its_seed() {
+    let lab = Lab::new();
+    lab.shell("ulimit -f 5; opinet sweep free --set network.agents=3 --seeds 200 --out full")
+        .expect(3, "cannot write full/sweep.csv");
+    let table = std::fs::read_to_string(lab.path("full/sweep.csv")).unwrap();
+    assert!(table.ends_with('\n') && table.lines().count() > 5);
+    lab.line("sweep free network.agents=3 opinion.initial=1e13*(rand()>0.97) --seeds 99")
+        .expect(2, "with seed=");
+}

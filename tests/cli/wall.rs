@@ -8,11 +8,7 @@ fn a_run_of_45_processes_replays_bit_for_bit() {
     let faults = "links.delay=12ms links.jitter=8ms links.loss=0.1 event=[{tick=50,cut=[3,4]},{tick=99,nudge={agent=7,by=1}}]";
     let run = lab.run(&format!("time.clock=wall time.tick=10ms time.horizon=300 control.method=feedback control.beta=1e-4 {faults}"));
     assert_eq!(run.verify().figure("processes"), 45.0);
-    assert!(
-        run.figure("seconds.run") >= 3.0
-            && run.figure("messages.mean_age") >= 1.0
-            && run.figure("wall.missed_deadlines") >= 0.0
-    );
+    assert!(run.figure("seconds.run") >= 3.0 && run.figure("messages.mean_age") >= 1.0);
 
     let ages = run.read("ages.csv");
     let (kept, last) = ages.trim_end().rsplit_once(',').unwrap();
@@ -49,4 +45,36 @@ fn neighbours_carry_on_without_a_dead_agent_and_late_ticks_are_counted() {
     let (opinions, died) = (run.opinions(), run.figure("wall.lost_agents.0.tick") as usize);
     assert!(opinions[died][2] == opinions[500][2] && opinions[died][1] != opinions[500][1]);
     assert!(run.read("report.html").contains("carried on without agent 3"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_resumed_run_remembers_who_died_and_counts_what_was_sent_to_them() {
+    use crate::support::linux::{Signal, agents_of, signal};
+    for layout in ["--local", "--processes 2"] {
+        let lab = Lab::new();
+        let running = lab.start("run network.agents=4 time.clock=wall time.horizon=700 control.method=local control.agents=[2,4] --checkpoint-every 0.2 --out out");
+        lab.wait_for_rows("out", 30);
+        signal(agents_of(running.child.id())[1], Signal::KILL);
+        running.word_after("the others carry");
+        let written = crate::support::table(&lab.path("out/controls.csv")).len();
+        let is_later = |name: &str| {
+            name.strip_prefix("tick-")?
+                .strip_suffix(".bin")?
+                .parse()
+                .ok()
+                .filter(|&tick: &usize| tick > written + 50)
+        };
+        crate::support::wait_until("a checkpoint follows the death", || {
+            let mut entries =
+                std::fs::read_dir(lab.path("out/checkpoint")).into_iter().flatten().flatten();
+            entries.any(|entry| is_later(entry.file_name().to_str().unwrap()).is_some())
+        });
+        drop(running);
+        let run = lab.finished("out", lab.line(&format!("resume out --json {layout}")));
+        let died = run.verify().figure("wall.lost_agents.0.tick");
+        assert_eq!(run.opinions()[died as usize][1], run.opinions()[700][1]);
+        assert!(run.figure("messages.lost") >= 2.0 * (700.0 - died));
+        assert_eq!(run.figure("messages.sent"), 4.0 * 700.0 + 2.0 * died);
+    }
 }

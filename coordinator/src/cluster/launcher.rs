@@ -2,9 +2,10 @@
 
 use crate::Failure;
 use opinet_model::InputError;
+use opinet_proto::transport::allow_open_files;
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 /// Processes started in one go, between which signals are noticed.
@@ -14,31 +15,37 @@ const SPARE_DESCRIPTORS: u64 = 32;
 
 /// Makes room for a connection from each process, or says how much is lacking.
 pub(super) fn reserve_descriptors(processes: usize) -> Result<(), InputError> {
-    #[cfg(unix)]
-    {
-        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-        let (needed, limit) = (processes as u64 + SPARE_DESCRIPTORS, getrlimit(Resource::Nofile));
-        // Agents inherit the limit, and one with many neighbours needs about as many.
-        let wanted = limit
-            .maximum
-            .unwrap_or(u64::MAX)
-            .min(2 * needed)
-            .max(limit.current.unwrap_or(u64::MAX));
-        setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit }).ok();
-        if let Some(allowed) =
-            getrlimit(Resource::Nofile).current.filter(|&allowed| allowed < needed)
-        {
+    let needed = processes as u64 + SPARE_DESCRIPTORS;
+    match allow_open_files(2 * needed) {
+        allowed if allowed < needed => {
             let problem = format!(
                 "{processes} agent processes need {needed} file descriptors, but the limit is {allowed}; raise it with `ulimit -n {needed}`, or use fewer --processes or --local"
             );
-            return Err(InputError::new("open files", problem));
+            Err(InputError::new("open files", problem))
         }
+        _ => Ok(()),
     }
-    Ok(())
+}
+
+/// Starts and ends a process for each place.
+pub(crate) trait Launcher: Send {
+    /// Starts processes for some of the places that have none, and tells whether it started any.
+    fn fill(&mut self) -> Result<bool, Failure>;
+
+    fn pid(&self, place: usize) -> Option<u32>;
+
+    /// How the process of `place` ended, if it has.
+    fn exited(&mut self, place: usize) -> Option<String>;
+
+    /// Kills the process of `place`, whose loss is then noticed like any other.
+    fn kill(&mut self, place: usize) -> bool;
+
+    /// Kills and forgets the process of `place`, so that another can be started there.
+    fn remove(&mut self, place: usize);
 }
 
 /// The children of one run. Dropping it kills and reaps them all.
-pub(super) struct Launcher {
+pub(super) struct Children {
     program: PathBuf,
     coordinator: SocketAddr,
     token: String,
@@ -46,7 +53,7 @@ pub(super) struct Launcher {
     children: Vec<Option<Child>>,
 }
 
-impl Launcher {
+impl Children {
     pub fn new(
         program: PathBuf,
         coordinator: SocketAddr,
@@ -55,26 +62,6 @@ impl Launcher {
         places: usize,
     ) -> Self {
         Self { program, coordinator, token, timeout, children: (0..places).map(|_| None).collect() }
-    }
-
-    /// Starts processes for some of the places that have none, and tells whether it started any.
-    ///
-    /// Call it from a thread that lasts as long as the run: a child is killed when the thread that
-    /// started it ends.
-    pub fn fill(&mut self) -> Result<bool, Failure> {
-        let vacant: Vec<usize> = (0..self.children.len())
-            .filter(|&place| self.children[place].is_none())
-            .take(BURST)
-            .collect();
-        for &place in &vacant {
-            let child = self.command(place).spawn().map_err(|error| {
-                Failure::Broken(format!(
-                    "cannot start an agent process: {error}; use fewer --processes, or --local"
-                ))
-            })?;
-            self.children[place] = Some(child);
-        }
-        Ok(!vacant.is_empty())
     }
 
     fn command(&self, place: usize) -> Command {
@@ -105,29 +92,46 @@ impl Launcher {
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         command
     }
+}
 
-    pub fn pid(&self, place: usize) -> Option<u32> {
+impl Launcher for Children {
+    /// Call it from a thread that lasts as long as the run: a child is killed when the thread that
+    /// started it ends.
+    fn fill(&mut self) -> Result<bool, Failure> {
+        let vacant: Vec<usize> = (0..self.children.len())
+            .filter(|&place| self.children[place].is_none())
+            .take(BURST)
+            .collect();
+        for &place in &vacant {
+            let child = self.command(place).spawn().map_err(|error| {
+                Failure::Broken(format!(
+                    "cannot start an agent process: {error}; use fewer --processes, or --local"
+                ))
+            })?;
+            self.children[place] = Some(child);
+        }
+        Ok(!vacant.is_empty())
+    }
+
+    fn pid(&self, place: usize) -> Option<u32> {
         self.children[place].as_ref().map(Child::id)
     }
 
-    /// How the process of `place` ended, if it has.
-    pub fn exited(&mut self, place: usize) -> Option<ExitStatus> {
-        self.children[place].as_mut()?.try_wait().ok().flatten()
+    fn exited(&mut self, place: usize) -> Option<String> {
+        self.children[place].as_mut()?.try_wait().ok()?.map(|status| status.to_string())
     }
 
-    /// Kills the process of `place`, whose loss is then noticed like any other.
-    pub fn kill(&mut self, place: usize) -> bool {
+    fn kill(&mut self, place: usize) -> bool {
         self.children[place].as_mut().is_some_and(|child| child.kill().is_ok())
     }
 
-    /// Kills and reaps the process of `place`, so that another can be started there.
-    pub fn remove(&mut self, place: usize) {
+    fn remove(&mut self, place: usize) {
         self.kill(place);
         self.children[place].take().map(|mut child| child.wait());
     }
 }
 
-impl Drop for Launcher {
+impl Drop for Children {
     fn drop(&mut self) {
         (0..self.children.len()).for_each(|place| _ = self.kill(place));
         (0..self.children.len()).for_each(|place| self.remove(place));

@@ -1,11 +1,12 @@
 //! Cuts orders up for the processes, and puts their reports back together.
 
-use crate::network::{Absence, Collected};
+use crate::network::Collected;
+use crate::{Absence, Checkpoint};
 use opinet_model::Tick;
 use opinet_model::block::{LinkState, Order, Report, Snapshot, Used};
 use opinet_proto::v1;
 use opinet_scenario::Scenario;
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 
 /// What one process holds, and has reported.
@@ -19,8 +20,8 @@ struct Share {
     columns: Vec<usize>,
     reports: VecDeque<Report>,
     dead: bool,
-    /// Set once the reports of a dead process have run out: its last tick.
-    absent_since: Option<Tick>,
+    /// On the wall clock: its last snapshot, without the rows, to keep its counts should it die.
+    counts: Snapshot,
 }
 
 /// The sizes that the reports on one order must have.
@@ -42,11 +43,14 @@ pub(super) struct Merger {
     wall_clock: bool,
     /// On the wall clock, the last opinions collected.
     latest: Vec<f64>,
+    /// On the wall clock, the last tick of each agent whose reports have run out.
+    died: Vec<Option<Tick>>,
     round_trips: (u64, f64),
 }
 
 impl Merger {
-    pub fn new(scenario: &Scenario, ranges: &[Range<usize>], from: Option<&Snapshot>) -> Self {
+    pub fn new(scenario: &Scenario, ranges: &[Range<usize>], checkpoint: &Checkpoint) -> Self {
+        let from = checkpoint.snapshot.as_ref();
         let (system, wall_clock) = (&scenario.system, scenario.clock.is_wall());
         let share = |agents: &Range<usize>| {
             let sources = &system.wiring.sources[system.wiring.links_into(agents.clone())];
@@ -61,7 +65,14 @@ impl Merger {
                 columns: Vec::new(),
                 reports: VecDeque::new(),
                 dead: false,
-                absent_since: None,
+                counts: from
+                    .filter(|_| wall_clock)
+                    .map(|whole| {
+                        counts(
+                            &whole.part(agents.clone(), system.wiring.links_into(agents.clone())),
+                        )
+                    })
+                    .unwrap_or_default(),
             }
         };
         let mut shares: Vec<Share> = ranges.iter().map(share).collect();
@@ -70,7 +81,15 @@ impl Merger {
                 .columns
                 .push(column);
         }
+        let mut died = vec![None; if wall_clock { system.agents() } else { 0 }];
+        for absence in &checkpoint.tally.absences {
+            died.iter_mut()
+                .skip(absence.first as usize)
+                .take(absence.count as usize)
+                .for_each(|tick| *tick = Some(absence.tick));
+        }
         Self {
+            died,
             shares,
             expected: VecDeque::new(),
             ordered: from.map_or(0, |snapshot| snapshot.tick),
@@ -131,7 +150,11 @@ impl Merger {
         let fits = report.opinions.len() == expected.rows * share.agents.len()
             && report.controls.len() == expected.controlled_ticks * share.columns.len()
             && report.used.len() == (until - from) as usize * share.sources.len()
-            && report.used.iter().zip(used_ticks).all(|(used, tick)| used.age <= tick)
+            && report
+                .used
+                .iter()
+                .zip(used_ticks)
+                .all(|(used, tick)| used.age <= tick || *used == Used::NOTHING)
             && report.divergence.is_none_or(|at| {
                 (from..=until).contains(&at.tick) && share.agents.contains(&(at.agent as usize))
             })
@@ -150,6 +173,13 @@ impl Merger {
         fits
     }
 
+    /// The living processes that have not reported on the oldest order.
+    pub fn awaited(&self) -> BTreeSet<usize> {
+        (0..self.shares.len())
+            .filter(|&place| self.shares[place].reports.is_empty() && !self.shares[place].dead)
+            .collect()
+    }
+
     /// The answer to the oldest order, once every living process has reported on it.
     pub fn take(&mut self) -> Option<Collected> {
         if self.shares.iter().any(|share| share.reports.is_empty() && !share.dead) {
@@ -158,19 +188,18 @@ impl Merger {
         let expected = self.expected.pop_front()?;
         let reports: Vec<Option<Report>> =
             self.shares.iter_mut().map(|share| share.reports.pop_front()).collect();
-        for (share, _) in
-            self.shares.iter_mut().zip(&reports).filter(|(_, report)| report.is_none())
-        {
-            share.absent_since.get_or_insert(expected.ticks.start);
+        let mut deaths = false;
+        for (share, _) in self.shares.iter().zip(&reports).filter(|(_, report)| report.is_none()) {
+            for last_tick in &mut self.died[share.agents.clone()] {
+                deaths |= last_tick.is_none();
+                last_tick.get_or_insert(expected.ticks.start);
+            }
         }
-        let absence = |share: &Share| {
-            Some(Absence { agents: share.agents.clone(), tick: share.absent_since? })
-        };
-        let absences: Vec<Absence> = self.shares.iter().filter_map(absence).collect();
+        let absences = deaths.then(|| self.absences());
         let report = Report {
             opinions: self.opinions(&expected, &reports),
             controls: self.controls(&expected, &reports),
-            used: self.used(&expected, &reports, &absences),
+            used: self.used(&expected, &reports),
             divergence: reports.iter().flatten().filter_map(|report| report.divergence).min(),
             snapshot: self.snapshot(reports),
         };
@@ -215,21 +244,15 @@ impl Merger {
     }
 
     /// Keeps a value only where a replay cannot work it out: its sender died before reporting it.
-    fn used(
-        &self,
-        expected: &Expected,
-        reports: &[Option<Report>],
-        absences: &[Absence],
-    ) -> Vec<Used> {
+    fn used(&self, expected: &Expected, reports: &[Option<Report>]) -> Vec<Used> {
         let mut all = Vec::new();
         for (step, tick) in expected.ticks.clone().enumerate().filter(|_| self.wall_clock) {
             for (share, report) in self.shares.iter().zip(reports) {
                 all.extend(share.sources.iter().enumerate().map(|(link, source)| {
                     let Some(report) = report else { return Used::NOTHING };
                     let Used { age, value } = report.used[step * share.sources.len() + link];
-                    let unreported = absences
-                        .iter()
-                        .any(|gone| gone.agents.contains(source) && tick - age > gone.tick);
+                    let unreported =
+                        self.died[*source].is_some_and(|last| tick.saturating_sub(age) > last);
                     Used { age, value: value.filter(|_| unreported) }
                 }));
             }
@@ -237,17 +260,41 @@ impl Merger {
         all
     }
 
-    fn snapshot(&self, reports: Vec<Option<Report>>) -> Option<Snapshot> {
+    fn absences(&self) -> Vec<Absence> {
+        let mut first = 0;
+        let absence = |same: &[Option<Tick>]| {
+            let count = same.len() as u32;
+            first += count;
+            Some(Absence { first: first - count, count, tick: same[0]? })
+        };
+        self.died.chunk_by(|a, b| a == b).filter_map(absence).collect()
+    }
+
+    fn snapshot(&mut self, reports: Vec<Option<Report>>) -> Option<Snapshot> {
         let model = reports.iter().flatten().next()?.snapshot.as_ref()?;
         let (tick, rows, mut whole) = (model.tick, model.rows.len(), Snapshot::default());
-        for (share, report) in self.shares.iter().zip(reports) {
-            whole.append(report.and_then(|report| report.snapshot).unwrap_or_else(|| Snapshot {
-                tick,
-                rows: vec![self.latest[share.agents.clone()].to_vec(); rows],
-                links: vec![LinkState::default(); share.links],
-                ..Snapshot::default()
-            }));
+        for (share, report) in self.shares.iter_mut().zip(reports) {
+            let Some(part) = report.and_then(|report| report.snapshot) else {
+                share.counts.links.resize(share.links, LinkState::default());
+                let rows = vec![self.latest[share.agents.clone()].to_vec(); rows];
+                whole.append(Snapshot { tick, rows, ..share.counts.clone() });
+                continue;
+            };
+            if self.wall_clock {
+                share.counts = counts(&part);
+            }
+            whole.append(part);
         }
         Some(whole)
+    }
+}
+
+fn counts(snapshot: &Snapshot) -> Snapshot {
+    let Snapshot { links, ages, missed_deadlines, .. } = snapshot;
+    Snapshot {
+        links: links.clone(),
+        ages: ages.clone(),
+        missed_deadlines: *missed_deadlines,
+        ..Snapshot::default()
     }
 }

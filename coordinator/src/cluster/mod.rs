@@ -3,59 +3,37 @@
 //! It gathers a process for each place, assigns them their blocks, and runs. When a process or a
 //! link is lost it calls the roll, to learn of everyone who is gone at once, and then gathers again.
 
-mod door;
-mod launcher;
+pub(crate) mod launcher;
+pub(crate) mod members;
 mod merge;
-mod seats;
+mod open;
+pub(crate) mod roster;
 mod server;
+mod service;
+mod size;
+mod watchdog;
 
-use crate::Failure;
-use crate::network::{Network, Process, Update};
-use door::News;
-use launcher::Launcher;
+pub use open::{Agents, ClusterOptions};
+
+use crate::network::{LONGEST_WAIT, Network, Process, Update};
+use crate::{Checkpoint, Failure};
+use members::{Gathered, Members};
 use merge::Merger;
-use opinet_model::AgentIndex;
-use opinet_model::block::{Amendment, Order, Snapshot, partition};
-use opinet_proto::transport::Transport;
+use opinet_model::block::{Amendment, BlockSpec, Order};
+use opinet_model::event::Event;
+use opinet_model::{Feature, InputError, Tick};
 use opinet_proto::v1::coordinator_message::Kind;
 use opinet_proto::v1::{self, agent_message};
-use opinet_proto::{Security, random_token};
 use opinet_scenario::Scenario;
-use seats::{Gathered, Seats};
-use server::Server;
+use roster::News;
 use std::collections::BTreeSet;
-use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+use watchdog::Watchdog;
 
-/// Where agent processes come from.
-#[derive(Debug, Clone)]
-pub enum Agents {
-    /// We start this `opinet` program for each, on loopback and with a token of our own.
-    Launched(PathBuf),
-    /// Someone else starts them.
-    Awaited {
-        /// Where they join.
-        listen: SocketAddr,
-        /// What they must show.
-        security: Security,
-        /// How long to wait for them, at first and after a loss.
-        wait: Duration,
-    },
-}
-
-/// How to set up a cluster.
-#[derive(Debug, Clone)]
-pub struct ClusterOptions {
-    /// Where processes come from.
-    pub agents: Agents,
-    /// How many; at most one for each agent.
-    pub processes: usize,
-    /// The name of the run, which keeps out the agents of others.
-    pub run: String,
-    /// The longest that a process may stay silent.
-    pub timeout: Duration,
-}
+/// Nothing wakes us when a process joins.
+const GATHERING_PAUSE: Duration = Duration::from_millis(2);
+/// A longer gap between two polls is our own absence, and is not held against the agents.
+const LONGEST_GAP: Duration = Duration::from_millis(100);
 
 #[derive(Debug)]
 enum Phase {
@@ -72,107 +50,88 @@ enum Phase {
 struct Breakage {
     places: [usize; 2],
     description: String,
-    since: Instant,
+    since: Duration,
 }
 
 /// Agents in processes of their own. Dropping it ends those that it started.
 pub struct Cluster {
-    seats: Seats,
+    members: Members,
     merger: Merger,
+    watchdog: Watchdog,
     phase: Phase,
-    phase_began: Instant,
+    phase_began: Duration,
     epoch: u64,
+    /// Events that were added since the agents were given theirs.
+    unannounced: Vec<Event>,
     breakages: Vec<Breakage>,
+    /// Why the roll was called, if it was for silence.
+    silence: Option<String>,
     timeout: Duration,
+    /// The time for which we have been listening, and the caller's time at the last poll.
+    now: Duration,
+    polled: Option<Duration>,
 }
 
 impl Cluster {
-    /// Listens for agent processes, and begins to start them if that is our job.
-    pub fn open(scenario: &Scenario, options: ClusterOptions) -> Result<Self, Failure> {
-        let ClusterOptions { agents, processes, run, timeout } = options;
-        launcher::reserve_descriptors(processes)?;
-        let ranges = partition(scenario.agents(), processes);
-        let sizes = ranges
-            .iter()
-            .map(|range| range.len() + scenario.system.wiring.links_into(range.clone()).len());
-        let largest = sizes.max().unwrap_or(0);
-        let serve = |listen, security| {
-            Server::start(
-                listen,
-                Transport { security, timeout, pings: true },
-                run,
-                processes,
-                largest,
-            )
-        };
-        let merger = Merger::new(scenario, &ranges, None);
-        let seats = match agents {
-            Agents::Awaited { listen, security, wait } => {
-                Seats::new(serve(listen, security)?, None, ranges, wait)
-            }
-            Agents::Launched(program) => {
-                let broken =
-                    |error: opinet_proto::SecurityError| Failure::Broken(error.to_string());
-                let token = random_token().map_err(broken)?;
-                let server = serve(
-                    (Ipv4Addr::LOCALHOST, 0).into(),
-                    Security::plain(&token).map_err(broken)?,
-                )?;
-                let mut launcher =
-                    Launcher::new(program, server.address, token, timeout, processes);
-                launcher.fill()?;
-                Seats::new(server, Some(launcher), ranges, timeout)
-            }
-        };
-        Ok(Self {
-            seats,
-            merger,
+    pub(crate) fn new(scenario: &Scenario, members: Members, timeout: Duration) -> Self {
+        Self {
+            merger: Merger::new(scenario, &members.ranges, &Checkpoint::default()),
+            watchdog: Watchdog::new(timeout, None, 0),
+            members,
             phase: Phase::Gathering,
-            phase_began: Instant::now(),
+            phase_began: Duration::ZERO,
             epoch: 0,
+            unannounced: Vec::new(),
             breakages: Vec::new(),
+            silence: None,
             timeout,
-        })
+            now: Duration::ZERO,
+            polled: None,
+        }
     }
 
-    /// Where agents join.
-    pub fn address(&self) -> SocketAddr {
-        self.seats.server.address
+    /// How long a process that answers pings may say nothing else. Pings find a dead one sooner.
+    fn patience(&self) -> Duration {
+        2 * self.timeout
     }
 
     fn enter(&mut self, phase: Phase) {
-        (self.phase, self.phase_began) = (phase, Instant::now());
+        (self.phase, self.phase_began) = (phase, self.now);
     }
 
-    fn assign(&mut self, scenario: &Scenario, from: Option<&Snapshot>) {
+    fn assign(&mut self, scenario: &Scenario, from: &Checkpoint) {
         self.epoch += 1;
         self.breakages.clear();
-        self.merger = Merger::new(scenario, &self.seats.ranges, from);
-        for (place, spec) in scenario.blocks(&self.seats.ranges).enumerate() {
-            let snapshot = from.map(|whole| {
+        self.unannounced.clear();
+        let (ranges, absent) = (self.members.ranges.clone(), from.absent());
+        self.merger = Merger::new(scenario, &ranges, from);
+        self.watchdog = Watchdog::new(self.patience(), scenario.clock.wall_tick(), from.tick());
+        for (place, spec) in scenario.blocks(&ranges).enumerate() {
+            let spec = BlockSpec { absent: absent.clone(), ..spec };
+            let snapshot = from.snapshot.as_ref().map(|whole| {
                 whole.part(spec.agents(), scenario.system.wiring.links_into(spec.agents()))
             });
             let assignment =
-                v1::Assignment::new(spec, snapshot, |peer| self.seats.address(peer, place));
+                v1::Assignment::new(spec, snapshot, |peer| self.members.address(peer, place));
             let assignment =
                 v1::Assignment { epoch: self.epoch, place: place as u32, ..assignment };
-            self.seats.send(place, Kind::Assignment(Box::new(assignment)));
+            self.members.send(place, Kind::Assignment(Box::new(assignment)));
         }
-        self.enter(Phase::Linking(self.seats.living()));
+        self.enter(Phase::Linking(self.members.living()));
     }
 
     fn call_the_roll(&mut self) {
         if !matches!(self.phase, Phase::RollCall(_)) {
             self.epoch += 1;
-            self.seats.living().into_iter().for_each(|place| {
-                self.seats.send(place, Kind::Halt(v1::Halt { epoch: self.epoch }))
+            self.members.living().into_iter().for_each(|place| {
+                self.members.send(place, Kind::Halt(v1::Halt { epoch: self.epoch }))
             });
-            self.enter(Phase::RollCall(self.seats.living()));
+            self.enter(Phase::RollCall(self.members.living()));
         }
     }
 
     fn lose(&mut self, place: usize, cause: &str) {
-        let description = self.seats.lose(place, cause);
+        let description = self.members.lose(place, cause);
         match &mut self.phase {
             Phase::RollCall(awaited) => _ = awaited.remove(&place),
             Phase::Running if self.merger.do_without(place) => {
@@ -184,7 +143,7 @@ impl Cluster {
 
     fn hear(&mut self, news: News, wall_clock: bool) -> Result<(), Failure> {
         let News { place, serial, message } = news;
-        if matches!(self.phase, Phase::Gathering) || !self.seats.is_living(place, serial) {
+        if matches!(self.phase, Phase::Gathering) || !self.members.is_living(place, serial) {
             return Ok(());
         }
         let kind = match message {
@@ -206,22 +165,22 @@ impl Cluster {
                 }
             }
             (Some(agent_message::Kind::Trouble(trouble)), phase) => {
-                let (name, running) = (self.seats.name(place), matches!(phase, Phase::Running));
+                let (name, running) = (self.members.name(place), matches!(phase, Phase::Running));
                 let said: String =
                     trouble.description.chars().filter(|c| !c.is_control()).take(300).collect();
                 let Some(peer) = trouble
                     .peer
                     .map(|peer| peer as usize)
-                    .filter(|&peer| peer < self.seats.ranges.len())
+                    .filter(|&peer| peer < self.members.ranges.len())
                 else {
                     return Err(Failure::Broken(format!("{name} cannot take part: {said}")));
                 };
                 let description =
-                    format!("the link from {name} to {} broke: {said}", self.seats.name(peer));
+                    format!("the link from {name} to {} broke: {said}", self.members.name(peer));
                 self.breakages.push(Breakage {
                     places: [place, peer],
                     description,
-                    since: Instant::now(),
+                    since: self.now,
                 });
                 // On the wall clock the neighbour may just have died, which needs no rollback.
                 if !(wall_clock && running) {
@@ -233,20 +192,38 @@ impl Cluster {
         Ok(())
     }
 
-    /// Acts on what has been silent for too long. Pings find a dead process sooner than this; it is
-    /// for one that answers pings and nothing else.
+    /// Acts on what has been silent for too long.
     fn enforce_deadlines(&mut self) {
-        let patience = 2 * self.timeout;
+        let (patience, waited) = (self.patience(), self.now - self.phase_began);
         match &self.phase {
-            Phase::Linking(_) if self.phase_began.elapsed() > 3 * patience => self.call_the_roll(),
-            Phase::RollCall(awaited) if self.phase_began.elapsed() > patience => {
+            Phase::Linking(awaited) if waited > 3 * patience => {
+                self.silence = Some(self.members.names(awaited, "did not link up in time"));
+                self.call_the_roll();
+            }
+            Phase::RollCall(awaited) if waited > patience => {
                 awaited.clone().into_iter().for_each(|place| self.lose(place, "stopped answering"));
+            }
+            Phase::Running
+                if self.watchdog.is_overdue(self.now) && !self.merger.awaited().is_empty() =>
+            {
+                let (awaited, what) = (
+                    self.merger.awaited(),
+                    format!("gave no report for {} s (twice --timeout)", patience.as_secs_f64()),
+                );
+                if self.watchdog.needs_nobody() {
+                    awaited.into_iter().for_each(|place| self.lose(place, &what));
+                } else {
+                    // Most of them only wait for the one at fault, who will fail the roll call, or
+                    // else the first tick of the next epoch.
+                    self.silence = Some(self.members.names(&awaited, &what));
+                    self.call_the_roll();
+                }
             }
             Phase::Running => {
                 self.breakages.retain(|breakage| {
-                    !breakage.places.iter().any(|&place| self.seats.is_lost(place))
+                    !breakage.places.iter().any(|&place| self.members.is_lost(place))
                 });
-                if self.breakages.iter().any(|breakage| breakage.since.elapsed() > patience) {
+                if self.breakages.iter().any(|breakage| self.now - breakage.since > patience) {
                     self.call_the_roll();
                 }
             }
@@ -263,10 +240,8 @@ impl Cluster {
             Phase::RollCall(awaited) if awaited.is_empty() => {
                 self.enter(Phase::Gathering);
                 let broken = self.breakages.drain(..).next().map(|breakage| breakage.description);
-                let cause = self.seats.losses().or(broken);
-                Some(Update::Lost(
-                    cause.unwrap_or_else(|| "the agents did not link up in time".to_owned()),
-                ))
+                let silence = self.silence.take();
+                Some(Update::Lost(self.members.losses().or(silence).or(broken).unwrap_or_default()))
             }
             Phase::Running => {
                 let Some(mut collected) = self.merger.take() else { return Ok(None) };
@@ -279,7 +254,8 @@ impl Cluster {
                 {
                     return Err(Failure::Broken("the agents' snapshots do not fit together; one of them breaks the protocol".to_owned()));
                 }
-                collected.foreign = self.seats.has_foreigners();
+                self.watchdog.collected(self.now);
+                collected.foreign = self.members.has_foreigners();
                 Some(Update::Collected(Box::new(collected)))
             }
             _ => None,
@@ -288,33 +264,63 @@ impl Cluster {
 }
 
 impl Network for Cluster {
-    fn poll(&mut self, scenario: &Scenario, from: Option<&Snapshot>) -> Result<Update, Failure> {
+    fn poll(
+        &mut self,
+        now: Duration,
+        scenario: &Scenario,
+        from: &Checkpoint,
+    ) -> Result<Update, Failure> {
+        self.now += now.saturating_sub(self.polled.replace(now).unwrap_or(now)).min(LONGEST_GAP);
         if matches!(self.phase, Phase::Gathering) {
-            match self.seats.gather()? {
+            let absence = (!from.tally.absences.is_empty()).then_some(Feature::Absence);
+            self.members.roster.require(scenario.features().into_iter().chain(absence).collect());
+            match self.members.gather(self.now, self.timeout)? {
                 Gathered::All => self.assign(scenario, from),
                 Gathered::Some(joined) => return Ok(Update::Gathering { joined }),
                 Gathered::Lost(cause) => return Ok(Update::Lost(cause)),
             }
         }
         loop {
-            self.enforce_deadlines();
             if let Some(update) = self.conclude(scenario)? {
                 return Ok(update);
             }
-            match self.seats.server.news() {
+            match self.members.inbox.take() {
                 Some(news) => self.hear(news, scenario.clock.is_wall())?,
-                None => return Ok(Update::Pending),
+                None => {
+                    self.enforce_deadlines();
+                    return Ok(self.conclude(scenario)?.unwrap_or(Update::Pending));
+                }
             }
         }
+    }
+
+    fn wait(&mut self) {
+        let gathering = matches!(self.phase, Phase::Gathering);
+        self.members.inbox.wait(if gathering { GATHERING_PAUSE } else { LONGEST_WAIT });
+    }
+
+    fn longest_order(&self) -> Tick {
+        self.watchdog.longest_order
+    }
+
+    fn check_event(&self, scenario: &Scenario, event: &Event) -> Result<(), InputError> {
+        self.members.check(&[])?;
+        size::check(scenario, &self.members.ranges, Some(event))
+    }
+
+    fn announce(&mut self, event: Event) {
+        self.unannounced.push(event);
     }
 
     fn order(&mut self, mut order: Order) -> Result<(), Failure> {
         if matches!(self.phase, Phase::Running) {
             self.merger.expect(&order);
+            self.watchdog.ordered(self.now, order.until);
+            order.events = std::mem::take(&mut self.unannounced);
             let controls = std::mem::take(&mut order.controls);
             let order = v1::Order::from(order);
-            for place in 0..self.seats.ranges.len() {
-                self.seats.send(
+            for place in 0..self.members.ranges.len() {
+                self.members.send(
                     place,
                     Kind::Order(v1::Order {
                         controls: self.merger.controls_for(place, &controls),
@@ -327,10 +333,10 @@ impl Network for Cluster {
     }
 
     fn amend(&mut self, amendment: Amendment) {
-        for place in 0..self.seats.ranges.len() {
+        for place in 0..self.members.ranges.len() {
             let controls = self.merger.controls_for(place, &amendment.controls);
             if !controls.is_empty() {
-                self.seats.send(
+                self.members.send(
                     place,
                     Kind::Amendment(v1::Amendment { first_tick: amendment.first, controls }),
                 );
@@ -339,18 +345,18 @@ impl Network for Cluster {
     }
 
     fn process_count(&self) -> usize {
-        self.seats.ranges.len()
+        self.members.ranges.len()
     }
 
     fn processes(&self) -> Vec<Process> {
-        self.seats.processes()
+        self.members.processes()
     }
 
-    fn kill(&mut self, agent: AgentIndex) -> bool {
-        self.seats.kill(agent as usize)
+    fn kill(&mut self, agent: usize) -> bool {
+        self.members.kill(agent)
     }
 
     fn finish(&mut self) {
-        self.seats.completed = true;
+        self.members.completed = true;
     }
 }

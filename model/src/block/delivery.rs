@@ -46,6 +46,9 @@ struct Channel {
     supplier: usize,
     draws: Stream,
     cut: bool,
+    /// Whether its sender, and whether its listener, has died on the wall clock.
+    orphaned: bool,
+    unheard: bool,
     /// The value of `LinkState::sent` has yet to be looked up.
     due: bool,
 }
@@ -98,7 +101,18 @@ impl Delivery {
             let ends = (history.agent_at(source), history.agent_at(listener));
             let draws = draws.at(ends.0.into()).at(ends.1.into());
             let supplier = history.supplier(source);
-            Channel { link, source, listener, ends, supplier, draws, cut: false, due: false }
+            Channel {
+                link,
+                source,
+                listener,
+                ends,
+                supplier,
+                draws,
+                cut: false,
+                orphaned: false,
+                unheard: false,
+                due: false,
+            }
         }));
     }
 
@@ -108,6 +122,14 @@ impl Delivery {
             if let Ok(found) = self.channels.binary_search_by_key(&(listener, sender), key) {
                 self.channels[found].cut = cut;
             }
+        }
+    }
+
+    /// Ends the links from and into `absent`, which are in order.
+    pub fn lose(&mut self, absent: &[AgentIndex]) {
+        for channel in &mut self.channels {
+            channel.orphaned |= absent.binary_search(&channel.ends.0).is_ok();
+            channel.unheard |= absent.binary_search(&channel.ends.1).is_ok();
         }
     }
 
@@ -146,7 +168,9 @@ impl Delivery {
         }
         self.start_states(links, tick);
         let mut at_hand = true;
-        for channel in &mut self.channels {
+        for channel in
+            self.channels.iter_mut().filter(|channel| !channel.orphaned && !channel.unheard)
+        {
             let (state, law) = (&mut self.states[channel.link], self.links.law(channel.link));
             let awaited = history.awaited(channel.supplier);
             for sent in state.unsent..if now.is_some() { awaited } else { tick + 1 } {
@@ -228,7 +252,7 @@ impl Delivery {
                 self.differences[link] = Some(system.rule.target - row[history.own.start + agent]);
             }
         }
-        for channel in &mut self.channels {
+        for channel in self.channels.iter_mut().filter(|channel| !channel.unheard) {
             let (state, law) = (&mut self.states[channel.link], self.links.law(channel.link));
             if std::mem::take(&mut channel.due) {
                 let then = history.row(state.sent);
@@ -244,7 +268,9 @@ impl Delivery {
 
     /// What each link used in `tick`, the one just taken.
     pub fn used(&self, tick: Tick) -> impl Iterator<Item = Used> + '_ {
-        let states = self.channels.iter().map(|channel| &self.states[channel.link]);
-        states.map(move |state| Used { age: tick - state.sent, value: Some(state.value) })
+        self.channels.iter().map(move |channel| match &self.states[channel.link] {
+            _ if channel.unheard => Used::NOTHING,
+            state => Used { age: tick - state.sent, value: Some(state.value) },
+        })
     }
 }

@@ -23,6 +23,8 @@ pub struct BlockSpec {
     pub local_control: Option<LocalControl>,
     /// The length of a tick on the wall clock; absent in lockstep.
     pub tick_seconds: Option<f64>,
+    /// The agents of the whole network that have died on the wall clock, in order.
+    pub absent: Vec<AgentIndex>,
 }
 
 /// A neighbouring block.

@@ -20,13 +20,15 @@ pub struct Block {
     /// Extra ticks of history, for real latency.
     patience: u64,
     suspect: bool,
+    /// The positions of the agents that have died, whose opinions are held.
+    held: Vec<usize>,
 }
 
 impl Block {
     /// A block at tick 0, or where `snapshot` left it. The snapshot must fit the spec.
     pub fn new(spec: BlockSpec, snapshot: Option<Snapshot>) -> Self {
         let agents = spec.agents();
-        let BlockSpec { mut system, links, events, peers, tick_seconds, .. } = spec;
+        let BlockSpec { mut system, links, events, peers, tick_seconds, absent, .. } = spec;
         let anchor = (system.rule.agents, system.rule.target);
         let past = match &snapshot {
             Some(snapshot) => (snapshot.tick, &snapshot.rows[..]),
@@ -47,7 +49,9 @@ impl Block {
             first_agent: agents.start,
             patience,
             suspect: true,
+            held: Vec::new(),
         };
+        block.lose(&absent);
         block.deepen();
         block.apply_events(snapshot.is_none());
         if let Some(snapshot) = snapshot {
@@ -75,8 +79,21 @@ impl Block {
         &self.history.row(tick)[self.history.own.clone()]
     }
 
-    /// The opinions now, for a replay to hold still those of agents that had died.
-    pub fn opinions_mut(&mut self) -> &mut [f64] {
+    /// Holds the opinions of `absent`, which are in order and have died on the wall clock, and ends
+    /// their links.
+    pub fn lose(&mut self, absent: &[AgentIndex]) {
+        let own = absent.iter().map(|&agent| (agent as usize).wrapping_sub(self.first_agent));
+        self.held.extend(own.filter(|&at| at < self.history.own.len()));
+        self.held.sort_unstable();
+        self.delivery.lose(absent);
+    }
+
+    /// Whether the agent at this position among the block's own has died.
+    pub(super) fn is_held(&self, at: usize) -> bool {
+        self.held.binary_search(&at).is_ok()
+    }
+
+    fn opinions_mut(&mut self) -> &mut [f64] {
         self.suspect = true;
         self.history.opinions_mut()
     }
@@ -117,7 +134,7 @@ impl Block {
                 }
                 Action::Nudge { agent, by } => {
                     let at = (agent as usize).wrapping_sub(self.first_agent);
-                    if nudge && at < self.history.own.len() {
+                    if nudge && at < self.history.own.len() && !self.is_held(at) {
                         self.opinions_mut()[at] += by;
                     }
                 }
@@ -148,6 +165,7 @@ impl Block {
         let opinions = &history.row(tick)[history.own.clone()];
         let now_values = Now { opinions, heard, mean, controls };
         self.suspect = self.kernel.step(now_values, &mut next[history.own.clone()]);
+        self.held.iter().for_each(|&at| next[history.own.start + at] = opinions[at]);
         self.history.push(next, now);
         self.apply_events(true);
     }

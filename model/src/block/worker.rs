@@ -5,7 +5,7 @@ use crate::event::Event;
 use crate::{AgentIndex, Tick};
 use std::collections::VecDeque;
 
-/// Leave to tick on, with all that those ticks need from the coordinator.
+/// Tells a block how far to tick, with all that those ticks need from the coordinator.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Order {
     /// The tick to stop at. The order starts where the one before it stopped.
@@ -133,7 +133,7 @@ impl Worker {
     }
 
     /// Queues an order.
-    pub fn order(&mut self, order: Order) -> Result<(), Mismatch> {
+    pub fn order(&mut self, mut order: Order) -> Result<(), Mismatch> {
         let from = self.jobs.back().map_or(self.block.tick(), |job| job.order.until);
         let ordered =
             if self.local_control.is_some() { 0 } else { self.block.system().controlled.len() };
@@ -146,9 +146,14 @@ impl Worker {
         {
             return Err(Mismatch("its order does not follow from the one before"));
         }
-        order.events.iter().for_each(|&event| self.block.schedule(event));
+        order.events.drain(..).for_each(|event| self.schedule(event));
         self.jobs.push_back(Job { from, order, recorded: 0, report: Report::default() });
         Ok(())
+    }
+
+    /// Adds an event for a tick beyond all that have been ordered.
+    pub fn schedule(&mut self, event: Event) {
+        self.block.schedule(event);
     }
 
     /// Replaces controls in the queued orders.
@@ -242,6 +247,9 @@ impl Worker {
                     opinions.map(|y| (-gain * (y - system.rule.target)).clamp(-limit, limit));
                 report.controls.extend(controls);
             }
+        }
+        for (control, &agent) in report.controls[applied..].iter_mut().zip(&system.controlled) {
+            *control = if self.block.is_held(agent as usize) { 0.0 } else { *control };
         }
         self.block.step(&report.controls[applied..], order.mean, time.unwrap_or(0.0));
         if time.is_some() {

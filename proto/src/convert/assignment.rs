@@ -55,6 +55,7 @@ impl v1::Assignment {
             peers: spec.peers.into_iter().map(peer).collect(),
             tick_seconds: spec.tick_seconds,
             snapshot: snapshot.map(Into::into),
+            absent: spec.absent.iter().map(|agent| agent + 1).collect(),
         }
     }
 
@@ -78,6 +79,7 @@ impl v1::Assignment {
             && self.degrees.iter().map(|&degree| degree as usize).sum::<usize>() == links
             && self.weights.len() == links
             && self.sources.iter().all(is_supplied)
+            && self.absent.is_sorted()
             && !self.laws.is_empty()
             && (self.law_of.is_empty() || self.law_of.len() == links)
             && self.law_of.iter().all(|&law| (law as usize) < self.laws.len())
@@ -149,6 +151,7 @@ impl v1::Assignment {
                 .local_control
                 .map(|v1::LocalControl { gain, limit }| LocalControl { gain, limit }),
             tick_seconds: self.tick_seconds,
+            absent: self.absent.into_iter().map(index).collect::<Result<_, _>>()?,
         };
         Ok((spec, snapshot))
     }

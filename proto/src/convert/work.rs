@@ -38,7 +38,7 @@ impl From<Report> for v1::Report {
                 .map(|Divergence { tick, agent }| v1::Divergence { tick, agent: agent + 1 }),
             snapshot: report.snapshot.map(Into::into),
             used_ages: report.used.iter().map(|used| used.age).collect(),
-            used_values: report.used.iter().filter_map(|used| used.value).collect(),
+            used_values: report.used.iter().map(|used| used.value.unwrap_or(0.0)).collect(),
             ..Self::default()
         }
     }
@@ -54,7 +54,12 @@ impl TryFrom<v1::Report> for Report {
         Ok(Self {
             opinions: report.opinions,
             controls: report.controls,
-            used: used.map(|(age, value)| Used { age, value: Some(value) }).collect(),
+            used: used
+                .map(|(age, value)| Used {
+                    age,
+                    value: (age != Used::NOTHING.age).then_some(value),
+                })
+                .collect(),
             divergence: report.divergence.map(divergence).transpose()?,
             snapshot: report.snapshot.map(Into::into),
         })

@@ -4,11 +4,16 @@
 mod tests;
 
 use crate::scenario::{Method, Scenario};
-use opinet_model::AgentIndex;
 use opinet_model::block::{BlockSpec, LocalControl, Peer};
+use opinet_model::{AgentIndex, Feature};
 use std::ops::Range;
 
 impl Scenario {
+    /// What an agent process must be able to do to take part.
+    pub fn features(&self) -> Vec<Feature> {
+        Vec::new()
+    }
+
     /// The one block that holds every agent.
     pub fn block(&self) -> BlockSpec {
         self.part(0..self.agents(), Vec::new())
@@ -52,6 +57,7 @@ impl Scenario {
             local_control: (control.method == Method::Local)
                 .then_some(LocalControl { gain: control.gain, limit }),
             tick_seconds: self.clock.wall_tick(),
+            absent: Vec::new(),
         }
     }
 }

@@ -28,8 +28,8 @@ pub(super) fn read(field: &Field<'_>, scenario: &mut Scenario) -> Read<()> {
 }
 
 impl Scenario {
-    /// Adds an event that was not in the file, as though it had been at its end.
-    pub fn add_event(&mut self, table: toml::Table) -> Result<Event, InputError> {
+    /// The event that `table` describes, if it can be added to those that there are.
+    pub fn check_event(&self, table: &toml::Table) -> Result<Event, InputError> {
         let source = Source::default();
         let field =
             Field { source: &source, path: "event".to_owned(), value: table.clone().into() };
@@ -38,13 +38,24 @@ impl Scenario {
         }
         let (event, section) =
             one(field, self, &Directory::new(&self.system.wiring, &Names::new(&self.names)))?;
-        let mut events = self.events.clone();
-        events.insert(events.partition_point(|other| other.tick <= event.tick), event);
+        let (before, after) = self.events.split_at(self.place_for(&event));
         let mut links = self.links.clone();
-        events.iter().try_for_each(|event| check_laws(event, &section, &mut links, self))?;
-        self.events = events;
-        self.added_events.push(table);
+        before
+            .iter()
+            .chain([&event])
+            .chain(after)
+            .try_for_each(|event| check_laws(event, &section, &mut links, self))?;
         Ok(event)
+    }
+
+    /// Adds what [`Self::check_event`] made of `table`, as though it had been at the file's end.
+    pub fn push_event(&mut self, event: Event, table: toml::Table) {
+        self.events.insert(self.place_for(&event), event);
+        self.added_events.push(table);
+    }
+
+    fn place_for(&self, event: &Event) -> usize {
+        self.events.partition_point(|other| other.tick <= event.tick)
     }
 }
 

@@ -1,23 +1,45 @@
 //! Keeps a process at every place: finds them, speaks to them, and lets them go.
 
-use super::door::Member;
 use super::launcher::Launcher;
-use super::server::Server;
+use super::roster::{Member, News, Roster, check_features};
 use crate::Failure;
 use crate::network::Process;
+use opinet_model::{Feature, InputError};
 use opinet_proto::IMPLEMENTATION;
 use opinet_proto::v1::Finish;
 use opinet_proto::v1::coordinator_message::Kind;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 use tonic::Status;
 
-const GATHERING_PAUSE: Duration = Duration::from_millis(2);
-/// How long agents that others started get to hear that the run is over.
-const FAREWELL: Duration = Duration::from_secs(2);
 /// A message names at most this many lost processes.
 const NAMED_LOSSES: usize = 3;
+/// What gRPC libraries accept unless they are told otherwise.
+const USUAL_MESSAGE_LIMIT: usize = 4 << 20;
+
+/// What members have said, in the order in which it came.
+pub(crate) trait Inbox: Send {
+    fn take(&mut self) -> Option<News>;
+
+    /// Blocks until there is news, or for `longest`.
+    fn wait(&mut self, longest: Duration);
+
+    /// Blocks briefly, until all members have left.
+    fn wait_for_departures(&mut self);
+}
+
+/// Where processes come from.
+pub(crate) enum Source {
+    Launched(Box<dyn Launcher>),
+    /// See [`super::Agents::Awaited`].
+    Awaited {
+        wait: Duration,
+        returning: Arc<AtomicBool>,
+    },
+}
 
 pub(super) enum Gathered {
     All,
@@ -26,70 +48,77 @@ pub(super) enum Gathered {
     Lost(String),
 }
 
-pub(super) struct Seats {
-    /// Dropped before the server, so that children are gone before their connections close.
-    launcher: Option<Launcher>,
-    pub server: Server,
+pub(crate) struct Members {
+    /// Dropped before the inbox, so that children are gone before their connections close.
+    source: Source,
+    pub inbox: Box<dyn Inbox>,
+    pub roster: Roster,
     /// The agents of each place.
     pub ranges: Vec<Range<usize>>,
     /// The processes of the present epoch.
     members: Vec<Member>,
     /// Those of them that are gone, and how.
     lost: BTreeMap<usize, String>,
-    /// How long to wait for processes: in all if others start them, else for the next one.
-    wait: Duration,
+    /// Those of another implementation that have been sent more than is usually accepted.
+    overfed: BTreeSet<usize>,
     /// While gathering: since when, and how many had joined.
-    waiting: Option<(Instant, usize)>,
+    waiting: Option<(Duration, usize)>,
     pub completed: bool,
 }
 
-impl Seats {
+impl Members {
     pub fn new(
-        server: Server,
-        launcher: Option<Launcher>,
+        source: Source,
+        inbox: Box<dyn Inbox>,
+        roster: Roster,
         ranges: Vec<Range<usize>>,
-        wait: Duration,
     ) -> Self {
         Self {
-            launcher,
-            server,
+            source,
+            inbox,
+            roster,
             ranges,
             members: Vec::new(),
             lost: BTreeMap::new(),
-            wait,
+            overfed: BTreeSet::new(),
             waiting: None,
             completed: false,
         }
     }
 
-    /// Looks for a process for each place, starting ours where there is none.
-    pub fn gather(&mut self) -> Result<Gathered, Failure> {
-        let held = self.server.roster.held();
+    /// Looks for a process for each place, starting ours where there is none. One of ours has
+    /// `timeout` to join.
+    pub(super) fn gather(&mut self, now: Duration, timeout: Duration) -> Result<Gathered, Failure> {
+        // Only departures can come now, and the roster shows those.
+        while self.inbox.take().is_some() {}
+        let held = self.roster.held();
         let joined = held.iter().filter(|&&held| held).count();
         if joined == held.len()
-            && let Some(members) = self.server.roster.members().into_iter().collect()
+            && let Some(members) = self.roster.members().into_iter().collect()
         {
             (self.members, self.waiting) = (members, None);
             self.lost.clear();
+            self.overfed.clear();
             return Ok(Gathered::All);
         }
-        let (since, before) = self.waiting.get_or_insert((Instant::now(), joined));
-        let Some(launcher) = &mut self.launcher else {
-            if since.elapsed() > self.wait {
+        let (since, before) = self.waiting.get_or_insert((now, joined));
+        let launcher = match &mut self.source {
+            Source::Launched(launcher) => launcher,
+            Source::Awaited { wait, .. } if now - *since <= *wait => {
+                return Ok(Gathered::Some(joined));
+            }
+            Source::Awaited { wait, .. } => {
                 return Err(Failure::Missing {
                     missing: held.len() - joined,
                     wanted: held.len(),
-                    seconds: self.wait.as_secs_f64(),
+                    seconds: wait.as_secs_f64(),
                 });
             }
-            // Only departures can come now, and the roster shows those.
-            self.server.news();
-            return Ok(Gathered::Some(joined));
         };
         if launcher.fill()? || joined != *before {
-            (*since, *before) = (Instant::now(), joined);
+            (*since, *before) = (now, joined);
         }
-        let overdue = since.elapsed() > self.wait;
+        let overdue = now - *since > timeout;
         let mut failed = Vec::new();
         for place in (0..held.len()).filter(|&place| !held[place]) {
             let exited =
@@ -101,11 +130,16 @@ impl Seats {
                 launcher.remove(place);
             }
         }
-        if let Some(cause) = summarise(&failed) {
-            return Ok(Gathered::Lost(cause));
-        }
-        std::thread::sleep(GATHERING_PAUSE);
-        Ok(Gathered::Some(joined))
+        Ok(summarise(&failed).map_or(Gathered::Some(joined), Gathered::Lost))
+    }
+
+    /// Refuses what a process that has joined could not do.
+    pub fn check(&self, needed: &[Feature]) -> Result<(), InputError> {
+        self.roster.members().into_iter().flatten().try_for_each(|member| {
+            let place = || format!("the agent at {}", member.hello.address);
+            check_features(&member.hello, needed)
+                .map_err(|refusal| InputError::new(place(), refusal.message()))
+        })
     }
 
     /// The agents and process of `place`, for people.
@@ -118,8 +152,21 @@ impl Seats {
         self.members[place].address_for(&self.members[caller])
     }
 
-    pub fn send(&self, place: usize, kind: Kind) {
-        if let Some(member) = self.members.get(place).filter(|_| !self.is_lost(place)) {
+    /// The names of `places`, followed by `what`.
+    pub fn names(&self, places: &BTreeSet<usize>, what: &str) -> String {
+        let named: Vec<String> =
+            places.iter().take(NAMED_LOSSES).map(|&place| self.name(place)).collect();
+        let more = if places.len() > NAMED_LOSSES { " and others" } else { "" };
+        format!("{}{more} {what}", named.join(", "))
+    }
+
+    pub fn send(&mut self, place: usize, kind: Kind) {
+        if let Some(member) = self.members.get(place).filter(|_| !self.lost.contains_key(&place)) {
+            if member.hello.implementation != IMPLEMENTATION
+                && kind.encoded_len() > USUAL_MESSAGE_LIMIT
+            {
+                self.overfed.insert(place);
+            }
             member.send(kind);
         }
     }
@@ -139,10 +186,16 @@ impl Seats {
 
     /// Gives up the process of `place`, and describes that.
     pub fn lose(&mut self, place: usize, cause: &str) -> String {
-        let description = format!("{} {cause}", self.name(place));
+        let hint = match self.overfed.contains(&place) {
+            true => {
+                " after a message above 4 MiB, which gRPC refuses unless the agent raises its limit"
+            }
+            false => "",
+        };
+        let description = format!("{} {cause}{hint}", self.name(place));
         let reason = Status::invalid_argument(format!("it {cause}"));
-        self.server.roster.vacate(place, self.members[place].serial, reason);
-        if let Some(launcher) = &mut self.launcher {
+        self.roster.vacate(place, self.members[place].serial, reason);
+        if let Source::Launched(launcher) = &mut self.source {
             launcher.remove(place);
         }
         self.lost.insert(place, description.clone());
@@ -170,21 +223,22 @@ impl Seats {
 
     pub fn kill(&mut self, agent: usize) -> bool {
         let place = self.ranges.iter().position(|range| range.contains(&agent));
-        place.zip(self.launcher.as_mut()).is_some_and(|(place, launcher)| launcher.kill(place))
+        match (place, &mut self.source) {
+            (Some(place), Source::Launched(launcher)) => launcher.kill(place),
+            _ => false,
+        }
     }
 }
 
-impl Drop for Seats {
+impl Drop for Members {
     fn drop(&mut self) {
-        if self.launcher.is_some() {
-            return;
-        }
-        for member in self.server.roster.members().into_iter().flatten() {
-            member.send(Kind::Finish(Finish { completed: self.completed }));
-        }
-        let began = Instant::now();
-        while self.server.roster.held().contains(&true) && began.elapsed() < FAREWELL {
-            self.server.news();
+        if let Source::Awaited { returning, .. } = &self.source
+            && (self.completed || !returning.load(Ordering::SeqCst))
+        {
+            for member in self.roster.members().into_iter().flatten() {
+                member.send(Kind::Finish(Finish { completed: self.completed }));
+            }
+            self.inbox.wait_for_departures();
         }
     }
 }

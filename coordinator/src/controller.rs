@@ -1,0 +1,86 @@
+//! The one interface to whatever chooses the controls: measurements go in, and controls come out.
+
+use crate::Failure;
+use opinet_control::Plan;
+use opinet_model::Tick;
+use opinet_scenario::Scenario;
+use std::sync::Arc;
+
+/// When a controller measures.
+#[derive(Debug, Clone, Copy)]
+pub struct Sampling {
+    /// The ticks between measurements.
+    pub every: Tick,
+    /// A measurement has the opinions of this many ticks before it as well.
+    pub depth: Tick,
+}
+
+/// What a controller is told.
+#[derive(Debug, Clone, Copy)]
+pub struct Measurement<'a> {
+    /// When it was taken.
+    pub tick: Tick,
+    /// The opinions of that tick and of those before it, newest first.
+    pub opinions: &'a [f64],
+}
+
+/// Chooses the controls of a run. In lockstep it is given each measurement once, in order,
+/// whatever is rolled back.
+pub trait Controller: Send {
+    /// For each tick, the controls that apply unless a decision replaces them. Empty for zeros.
+    fn planned(&self) -> &[f64];
+
+    /// Absent in open loop.
+    fn sampling(&self) -> Option<Sampling>;
+
+    /// The controls of each tick from the measurement until the next one, or the horizon.
+    fn decide(&mut self, measurement: Measurement<'_>) -> Result<Vec<f64>, Failure>;
+}
+
+/// The controller that carries out a plan, with its feedback if it has any.
+pub fn following(plan: Arc<Plan>, scenario: &Scenario) -> Box<dyn Controller> {
+    Box::new(Planned {
+        plan,
+        every: scenario.control.every,
+        width: scenario.system.controlled.len(),
+    })
+}
+
+struct Planned {
+    plan: Arc<Plan>,
+    every: Tick,
+    width: usize,
+}
+
+impl Controller for Planned {
+    fn planned(&self) -> &[f64] {
+        &self.plan.controls
+    }
+
+    fn sampling(&self) -> Option<Sampling> {
+        self.plan
+            .feedback
+            .as_ref()
+            .map(|feedback| Sampling { every: self.every, depth: feedback.depth })
+    }
+
+    fn decide(
+        &mut self,
+        Measurement { tick, opinions }: Measurement<'_>,
+    ) -> Result<Vec<f64>, Failure> {
+        let number = (tick / self.every) as usize;
+        let planned = self.plan.controls.chunks(self.every as usize * self.width).nth(number);
+        let mut controls = planned.unwrap_or_default().to_vec();
+        if self
+            .plan
+            .feedback
+            .as_ref()
+            .is_some_and(|feedback| !feedback.correct(number, opinions, &mut controls))
+        {
+            return Err(Failure::Broken(
+                "the stored plan does not fit the scenario; run it afresh".to_owned(),
+            ));
+        }
+        Ok(controls)
+    }
+}
