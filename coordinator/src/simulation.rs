@@ -226,7 +226,7 @@ impl<R: Recorder + ?Sized> Simulation<R> {
     }
 
     fn order(&mut self, now: Duration, until: Tick, rows: Vec<Tick>) -> Result<(), Failure> {
-        let (from, store) = (self.ordered, self.timetable.wants(now, until));
+        let (from, store) = (self.ordered, until > 0 && self.timetable.wants(now, until));
         let order = Order {
             until,
             controls: self.steering.controls(from..until),
