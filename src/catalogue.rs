@@ -29,8 +29,43 @@ pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
     "small-world",
     "bounded-confidence",
     "stubborn",
-    "kuramoto"
+    "kuramoto",
+    "ratio",
+    "momentum",
+    "gossip",
+    "hegselmann-krause",
+    "friedkin-johnsen",
+    "w-msr",
+    "event-triggered",
+    "self-stopping"
 ];
+
+/// The protocols that can take the place of a scenario's own: plain averaging, and the examples
+/// that have a rule.
+pub(crate) const RULES: [&str; 9] = [
+    "averaging",
+    "ratio",
+    "momentum",
+    "gossip",
+    "hegselmann-krause",
+    "friedkin-johnsen",
+    "w-msr",
+    "event-triggered",
+    "self-stopping",
+];
+
+/// A scenario that has the protocol of this name, which is one of [`RULES`].
+pub(crate) fn rule(name: &str) -> Result<Source, Error> {
+    match name {
+        "averaging" => Ok(Source::default()),
+        _ if RULES.contains(&name) => Ok(Source::parse(name, example(name)?, Path::new(""))?),
+        _ => Err(Error::Input(format!(
+            "there is no rule `{}`; {}",
+            opinet_model::excerpt(name),
+            opinet_model::advice(name, &RULES)
+        ))),
+    }
+}
 
 pub(crate) fn example(name: &str) -> Result<&'static str, Error> {
     let found = EXAMPLES.iter().find(|example| example.0 == name);

@@ -3,8 +3,9 @@
 use crate::summary::Summary;
 use opinet_coordinator::Verdict;
 use opinet_scenario::words::{counted, figure, grouped};
-use opinet_scenario::{Method, Scenario};
+use opinet_scenario::{Method, Scenario, Stopped};
 use serde::Serialize;
+use std::collections::BTreeSet;
 
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Story {
@@ -19,6 +20,13 @@ impl Story {
     pub fn new(summary: &Summary, scenario: &Scenario) -> Self {
         let title = match summary.verdict {
             Verdict::Consensus => "consensus",
+            Verdict::NoConsensus
+                if scenario.control.method != Method::None
+                    && summary.consensus_tick.is_none()
+                    && summary.final_spread.is_some_and(|spread| spread <= scenario.tolerance) =>
+            {
+                "wrong value"
+            }
             Verdict::NoConsensus => "no consensus",
             _ => "diverged",
         };
@@ -35,26 +43,67 @@ impl Story {
 }
 
 fn headline(summary: &Summary, scenario: &Scenario) -> String {
-    if let Some(at) = summary.diverged {
-        return format!(
-            "the opinion of agent {} passed ±1e12 or was not a number at tick {}",
-            at.agent,
-            grouped(at.tick)
-        );
+    if let Some(at) = &summary.diverged {
+        let what = match at.variable.as_deref() {
+            None | Some("y") => {
+                format!("the opinion `y` of agent {} passed ±1e12 or was", at.agent)
+            }
+            Some(variable) => format!("`{variable}` of agent {} was", at.agent),
+        };
+        return format!("{what} not a number at tick {}", grouped(at.tick));
     }
-    let (agents, tolerance) =
-        (counted(summary.agents as u64, "agent"), figure(scenario.tolerance, 3));
+    let faulty =
+        summary.faulty_agents.iter().flat_map(|faulty| faulty.crashed.iter().chain(&faulty.liars));
+    let agents = match faulty.collect::<BTreeSet<_>>().len() {
+        0 => counted(summary.agents as u64, "agent"),
+        faulty => format!(
+            "the {} of {} agents that are honest and running",
+            grouped((summary.agents - faulty) as u64),
+            grouped(summary.agents as u64)
+        ),
+    };
     let held = if scenario.hold > 0 {
         format!(" and {} more", grouped(scenario.hold))
     } else {
         String::new()
     };
-    let after = format!("after {}{held}", counted(summary.ticks, "tick"));
-    let value = figure(summary.agreed_value.unwrap_or(scenario.system.rule.target), 6);
-    match (summary.verdict, scenario.control.method) {
-        (Verdict::Consensus, _) => format!("{agents} agree on {value} within {tolerance} {after}"),
-        (_, Method::None) => format!("{agents} are not within {tolerance} of each other {after}"),
-        _ => format!("{agents} are not all within {tolerance} of {value} {after}"),
+    let end = match summary.stopped {
+        None => format!("the run's end, after {}{held}", counted(summary.ticks, "tick")),
+        Some(Stopped::Consensus) => {
+            format!("tick {}, where `time.stop` ended the run", grouped(scenario.last_tick()))
+        }
+        Some(Stopped::Done) => {
+            format!("tick {}, where all said that they were done", grouped(scenario.last_tick()))
+        }
+    };
+    let (tolerance, target) =
+        (figure(scenario.tolerance, 3), figure(scenario.system.rule.target, 6));
+    let together = summary.final_spread.is_some_and(|spread| spread <= scenario.tolerance);
+    match (summary.verdict, summary.consensus_tick, scenario.control.method) {
+        (Verdict::Consensus, Some(tick), _) => {
+            let value = summary.agreed_value.map_or(target, |value| figure(value, 6));
+            format!(
+                "{agents} agree on {value} within {tolerance} from tick {} until {end}",
+                grouped(tick)
+            )
+        }
+        (Verdict::Consensus, None, _) => format!(
+            "{agents} agree on {} within {tolerance} at {end}",
+            summary.agreed_value.map_or(target, |value| figure(value, 6))
+        ),
+        (_, Some(tick), _) => format!(
+            "{agents} pass the test only from tick {}, which is past the horizon of {}",
+            grouped(tick),
+            grouped(summary.ticks)
+        ),
+        (_, _, Method::None) => {
+            format!("{agents} are not within {tolerance} of each other at {end}")
+        }
+        _ if together => format!(
+            "{agents} agree with each other, but on {} and not on the target {target}, at {end}",
+            figure(summary.final_mean.unwrap_or(f64::NAN), 6)
+        ),
+        _ => format!("{agents} are not all within {tolerance} of {target} at {end}"),
     }
 }
 
@@ -93,7 +142,13 @@ fn network(summary: &Summary) -> String {
         0 => "in one process".to_owned(),
         processes => counted(processes as u64, "agent process|agent processes"),
     }];
-    parts.push(counted(summary.messages.sent, "message"));
+    let before = summary.messages.to_consensus.filter(|&before| before != summary.messages.sent);
+    parts.push(
+        counted(summary.messages.sent, "message")
+            + &before
+                .map(|before| format!(" ({} until consensus)", grouped(before)))
+                .unwrap_or_default(),
+    );
     parts.extend(
         summary.messages.lost.map(|lost| {
             format!("{} lost", if lost == 0 { "none".to_owned() } else { grouped(lost) })

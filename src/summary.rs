@@ -3,7 +3,8 @@
 use opinet_control::Plan;
 use opinet_coordinator::{Outcome, Verdict, traffic};
 use opinet_model::block::Snapshot;
-use opinet_scenario::{Method, Scenario};
+use opinet_model::event::Standing;
+use opinet_scenario::{Method, Scenario, Stopped};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -25,7 +26,10 @@ pub(crate) struct Summary {
     pub hold_max_error: Option<f64>,
     pub control_cost: Option<f64>,
     pub agreed_value: Option<f64>,
-    pub diverged: Option<AgentAt>,
+    pub consensus_tick: Option<u64>,
+    pub stopped: Option<Stopped>,
+    pub diverged: Option<Diverged>,
+    pub faulty_agents: Option<Faulty>,
     pub messages: Messages,
     pub planner: Option<Planner>,
     pub wall: Option<Wall>,
@@ -44,11 +48,28 @@ pub(crate) struct AgentAt {
     pub agent: usize,
 }
 
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Diverged {
+    pub tick: u64,
+    pub agent: usize,
+    /// Only under a rule.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variable: Option<String>,
+}
+
+/// The numbers of the agents that the verdict leaves out at the end.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Faulty {
+    pub crashed: Vec<u32>,
+    pub liars: Vec<u32>,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Messages {
     pub sent: u64,
     pub lost: Option<u64>,
     pub mean_age: Option<f64>,
+    pub to_consensus: Option<u64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,8 +96,27 @@ impl Summary {
     /// The summary of a run in one process that took no time and has no files.
     pub fn new(scenario: &Scenario, plan: &Plan, outcome: &Outcome) -> Self {
         let (tally, end) = (&outcome.end.tally, outcome.end.snapshot.as_ref());
-        let (figures, finished) = (tally.judge.at_horizon, outcome.divergence.is_none());
+        let (figures, finished) = (
+            tally.judge.at_horizon.filter(|figures| figures.rms.is_finite()),
+            outcome.divergence.is_none(),
+        );
         let ticks = outcome.divergence.map_or(scenario.last_tick(), |divergence| divergence.tick);
+        let unsent_by_the_dead = |tick: u64| -> u64 {
+            let since = |sender: usize| {
+                tally
+                    .absences
+                    .iter()
+                    .find(|gone| gone.agents().contains(&(sender as u32)))
+                    .map_or(0, |gone| tick.saturating_sub(gone.tick))
+            };
+            scenario
+                .system
+                .wiring
+                .channels()
+                .filter(|_| !tally.absences.is_empty())
+                .map(|link| since(link.2))
+                .sum()
+        };
         let agreed =
             scenario.control.method == Method::None && outcome.verdict == Verdict::Consensus;
         let lost_agents = tally.absences.iter().flat_map(|gone| {
@@ -85,6 +125,11 @@ impl Summary {
         let counts = traffic::by_link(scenario, &outcome.end)
             .map(|link| (link.sent, link.lost))
             .reduce(|a, b| (a.0 + b.0, a.1 + b.1));
+        let (channels, standing) = (
+            scenario.system.wiring.channels().count() as u64,
+            Standing::at(&scenario.events, ticks),
+        );
+        let consensus_tick = tally.judge.agreed_since.filter(|_| finished);
         Self {
             format: FORMAT,
             verdict: outcome.verdict,
@@ -98,15 +143,33 @@ impl Summary {
             hold_max_error: finished.then_some(tally.judge.hold_max_error),
             control_cost: figures.map(|_| tally.judge.control_cost(scenario)),
             agreed_value: figures.filter(|_| agreed).map(|figures| figures.mean),
-            diverged: outcome
-                .divergence
-                .map(|at| AgentAt { tick: at.tick, agent: at.agent as usize + 1 }),
+            diverged: outcome.divergence.map(|at| Diverged {
+                tick: at.tick,
+                agent: at.agent as usize + 1,
+                variable: scenario
+                    .system
+                    .rule
+                    .program
+                    .as_ref()
+                    .map(|program| program.name(at.plane).to_owned()),
+            }),
+            consensus_tick,
+            stopped: scenario.stopped,
+            faulty_agents: (!standing.unjudged.is_empty()).then(|| {
+                let [crashed, liars] = [standing.crashed, standing.liars]
+                    .map(|agents| agents.iter().map(|agent| agent + 1).collect());
+                Faulty { crashed, liars }
+            }),
             messages: Messages {
                 sent: counts
-                    .map_or(ticks * scenario.system.wiring.channels().count() as u64, |counts| {
+                    .map_or((ticks * channels).saturating_sub(tally.judge.silences), |counts| {
                         counts.0
                     }),
                 lost: end.map(|_| counts.map_or(0, |counts| counts.1)),
+                to_consensus: consensus_tick.map(|tick| {
+                    (tick * channels)
+                        .saturating_sub(tally.judge.silences_before + unsent_by_the_dead(tick))
+                }),
                 mean_age: end.and_then(|end| mean_age(end, scenario)),
             },
             planner: scenario

@@ -11,7 +11,7 @@ use serde_json::Value;
 use std::path::Path;
 
 /// The fields of the summary that a replay works out again.
-const REPLAYED: [&str; 11] = [
+const REPLAYED: [&str; 13] = [
     "verdict",
     "agents",
     "ticks",
@@ -23,6 +23,8 @@ const REPLAYED: [&str; 11] = [
     "control_cost",
     "agreed_value",
     "diverged",
+    "stopped",
+    "faulty_agents",
 ];
 
 #[derive(Debug, Default, Serialize)]
@@ -67,7 +69,7 @@ pub(crate) fn verify(folder: &Path, progress: &dyn Fn(Tick, Tick)) -> Result<Ver
     };
     let replayed = folder::read_scenario(folder, Some(summary.format))
         .map_err(|error| error.to_string())
-        .and_then(|scenario| {
+        .and_then(|mut scenario| {
             if let Some(name) = folder::data_files(&scenario, summary.format)
                 .into_iter()
                 .find(|&name| !summary.digests.contains_key(name))
@@ -77,12 +79,12 @@ pub(crate) fn verify(folder: &Path, progress: &dyn Fn(Tick, Tick)) -> Result<Ver
             let dead = summary.wall.as_ref().map_or(&[][..], |wall| &wall.lost_agents);
             let mut replay = Replay {
                 folder,
-                scenario: &scenario,
+                scenario: &mut scenario,
                 dead,
                 tolerance: result.tolerance,
                 compared: 0,
             };
-            let outcome = replay.run(scenario.last_tick(), progress);
+            let outcome = replay.run(Tick::MAX, progress);
             result.opinions = replay.compared;
             let outcome = outcome?;
             compare(
@@ -111,12 +113,19 @@ fn check_digest(folder: &Path, name: &str, expected: &str) -> Option<String> {
 fn compare(recorded: &Summary, replayed: &Summary, tolerance: f64) -> Result<(), String> {
     // What the real network lost is not something that a replay can know.
     let messages = recorded.wall.is_none().then_some("messages");
+    // Format 1 does not say when the agents agreed, and another implementation's rounding may move it.
+    let mut replayed = replayed.clone();
+    if recorded.format == 1 || tolerance > 0.0 {
+        (replayed.consensus_tick, replayed.messages.to_consensus) =
+            (recorded.consensus_tick, recorded.messages.to_consensus);
+    }
     let (recorded, replayed) = (recorded.to_json(), replayed.to_json());
     let same = |a: &Value, b: &Value| {
         a == b || a.as_f64().zip(b.as_f64()).is_some_and(|(a, b)| agree(a, b, 2.0 * tolerance))
     };
     match REPLAYED
         .into_iter()
+        .chain(["consensus_tick"])
         .chain(messages)
         .find(|&field| !same(&recorded[field], &replayed[field]))
     {

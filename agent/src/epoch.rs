@@ -138,6 +138,9 @@ impl<L: Link> Epoch<L> {
                 Progress::Due(time) => break Next::Time(Duration::from_secs_f64(time)),
                 Progress::Ticked if ticks == self.stretch => break Next::Turn,
                 Progress::Ticked => (now, ticks) = (self.now(clock).as_secs_f64(), ticks + 1),
+                Progress::Sharing(opinions) => {
+                    messages.push(agent_message::Kind::Stage(v1::Row { opinions }))
+                }
                 Progress::Finished(report) => {
                     let (round_trips, round_trip_seconds) = std::mem::take(&mut self.round_trips);
                     messages.push(agent_message::Kind::Report(v1::Report {

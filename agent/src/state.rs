@@ -70,7 +70,10 @@ impl<L: Link> Agent<L> {
                     .for_each(|(hello, link)| self.admit(hello, link));
             }
             (Kind::Order(order), Some(epoch)) => {
-                order.try_into().and_then(|order| epoch.worker.order(order)).map_err(lost)?;
+                order
+                    .into_order(&epoch.worker.rule().scope)
+                    .and_then(|order| epoch.worker.order(order))
+                    .map_err(lost)?;
             }
             (Kind::Amendment(amendment), Some(epoch)) => {
                 epoch.worker.amend(&Amendment {
@@ -78,6 +81,7 @@ impl<L: Link> Agent<L> {
                     controls: amendment.controls,
                 });
             }
+            (Kind::Mean(mean), Some(epoch)) => epoch.worker.take_mean(mean.mean()),
             _ => {}
         }
         Ok(())

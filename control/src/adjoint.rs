@@ -56,7 +56,7 @@ impl Sweep<'_> {
                     self.ticks.clone().zip(by_controls.chunks_mut(system.controlled.len())).rev()
                 {
                     for (slope, &agent) in slopes.iter_mut().zip(&system.controlled) {
-                        *slope = system.rule.dt * next[agent as usize + 1];
+                        *slope = system.rule.scope.dt * next[agent as usize + 1];
                     }
                     let diagonal = self.pattern.sample(self.samples, tick).diagonal;
                     let parts = next[1..]
@@ -124,7 +124,7 @@ impl Sweep<'_> {
             column
                 .iter_mut()
                 .zip(&slopes)
-                .for_each(|(value, cell)| *value = system.rule.dt * cell[lane]);
+                .for_each(|(value, cell)| *value = system.rule.scope.dt * cell[lane]);
         }
         lanes
     }

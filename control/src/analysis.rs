@@ -26,10 +26,14 @@ pub struct Analysis {
 /// Analyses a scenario, whether or not it can run.
 pub fn analyse(scenario: &Scenario) -> Analysis {
     let (system, spectrum) = (&scenario.system, Spectrum::of(&scenario.system));
-    let wanted = scenario.control.method != Method::None && system.agents() <= kalman::MOST_AGENTS;
+    let wanted = system.rule.program.is_none()
+        && scenario.control.method != Method::None
+        && system.agents() <= kalman::MOST_AGENTS;
     let linearised = wanted.then(|| Linearised::new(system));
     let rank = linearised.as_ref().map(|linearised| linearised.rank(&system.controlled));
-    let exact = |value: f64| (spectrum.exact && value.is_finite()).then_some(value);
+    let exact = |value: f64| {
+        (spectrum.exact && value.is_finite() && system.rule.program.is_none()).then_some(value)
+    };
     let plans =
         scenario.control.method.is_planned() && crate::vet::check_planning(scenario).is_ok();
     Analysis {

@@ -19,7 +19,12 @@ pub(crate) struct Effort {
 impl Effort {
     /// The price with no barrier.
     pub fn plain(problem: &Problem) -> Self {
-        Self { dt: problem.system.rule.dt, limit: problem.limit, barrier: 0.0, stiffness: 0.0 }
+        Self {
+            dt: problem.system.rule.scope.dt,
+            limit: problem.limit,
+            barrier: 0.0,
+            stiffness: 0.0,
+        }
     }
 
     pub fn lower_barrier(&mut self, barrier: f64) {

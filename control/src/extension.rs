@@ -27,6 +27,7 @@ pub(crate) fn obstacle(scenario: &Scenario) -> Option<&'static str> {
             system.controlled != [0, agents as u32 - 1],
             "its controls act on both ends, so `control.agents` must be \"ends\"",
         ),
+        (!system.parameters.is_empty(), "the agents that it adds have no parameters"),
         (system.rule.needs_mean(), "the longer chain would have another `mean`"),
         (
             scenario.control.limit.is_some(),
@@ -59,18 +60,20 @@ pub(crate) fn padded(real: &System, links: &Links, ticks: u64) -> Problem {
     initial[left..left + agents].copy_from_slice(&real.initial);
     let system = System {
         rule: real.rule.clone(),
+        parameters: Vec::new(),
+        starts: Vec::new(),
         first_number: 1 - left as i64,
         initial,
         wiring,
         controlled: (1..left as u32).collect(),
     };
-    Problem::new(system, Links { laws: links.laws.clone(), law_of }, ticks, None)
+    Problem::new(system, Links::new(links.laws.clone(), law_of), ticks, None)
 }
 
 /// For each tick, the pulls of the two added neighbours on the real chain's ends.
 pub(crate) fn boundary_controls(padded: &Problem, controls: &[f64]) -> Vec<f64> {
     let system = &padded.system;
-    let agents = system.rule.agents;
+    let agents = system.rule.scope.agents;
     let (first, last) = (padding(agents), padding(agents) + agents - 1);
     let sides = [(2 * first, first), (2 * last + 1, last)];
     let mut simulation = Simulation::new(padded, &system.initial);

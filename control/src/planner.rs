@@ -65,7 +65,7 @@ pub(crate) fn growth(problem: &Problem) -> f64 {
     let slope = system.rule.reaction.derivative(Variable::Y);
     let slopes = (0..=8)
         .flat_map(|eighths| system.evaluate(&slope, &part_way(system, f64::from(eighths) / 8.0)));
-    system.rule.dt * slopes.filter(|slope| slope.is_finite()).fold(0.0, f64::max)
+    system.rule.scope.dt * slopes.filter(|slope| slope.is_finite()).fold(0.0, f64::max)
 }
 
 /// The opinions this `share` of the way from the target to the initial ones.
@@ -213,8 +213,9 @@ impl<'a> Planner<'a> {
         let Some(rest) = self.uncontrolled(&part_way(system, 0.0))? else { return Ok(None) };
         // The cost is not known yet; a share of that of moving the mean evenly is a safe guess.
         let distances = system.initial.iter().map(|y| (y - system.rule.target).abs()).sum::<f64>();
-        let scale =
-            distances.powi(2) / (system.rule.dt * rest.controls.len() as f64).max(beta) / 100.0;
+        let scale = distances.powi(2)
+            / (system.rule.scope.dt * rest.controls.len() as f64).max(beta)
+            / 100.0;
         let policy = self.policy(&rest, objective, scale)?;
         let first = self.follow(&policy, &rest, &objective.effort, 1.0, &system.initial)?;
         drop((policy, rest));
@@ -233,7 +234,7 @@ impl<'a> Planner<'a> {
     fn gradually(&self, beta: f64, urgency: f64) -> Result<Option<Minimum>, Stopped> {
         let system = &self.problem.system;
         let urgency =
-            urgency * system.agents() as f64 * growth(self.problem).powi(2) / system.rule.dt;
+            urgency * system.agents() as f64 * growth(self.problem).powi(2) / system.rule.scope.dt;
         let last = Objective { curved: self.strong, ..self.plain_objective(beta) };
         let mut trajectory = self.uncontrolled(&system.initial)?;
         for stage in 0..6 {

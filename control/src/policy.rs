@@ -141,7 +141,7 @@ fn bends(
     let bends = curvatures
         .iter()
         .zip(descent)
-        .map(|(curvature, descent)| -descent * curvature * system.rule.dt * ticks as f64);
+        .map(|(curvature, descent)| -descent * curvature * system.rule.scope.dt * ticks as f64);
     bends.map(|bend| if bend.is_finite() { bend.max(0.0) } else { 0.0 }).collect()
 }
 

@@ -39,7 +39,8 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub fn new(system: System, links: Links, ticks: Tick, limit: Option<f64>) -> Self {
+    pub fn new(mut system: System, links: Links, ticks: Tick, limit: Option<f64>) -> Self {
+        system.rule.reaction = system.rule.reaction.without_noise();
         let lag = |law: &opinet_model::links::Law| {
             // Rounding drops what a far tail adds to a whole age, which would cost a tick of depth.
             let age = (law.mean_age() * 1e6).round() / 1e6;

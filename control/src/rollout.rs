@@ -2,7 +2,7 @@
 
 use crate::problem::Problem;
 use crate::slopes::{Pattern, Sampler};
-use opinet_model::kernel::{Heard, Kernel, Now};
+use opinet_model::kernel::{Heard, Kernel, Moment, Now};
 use opinet_model::system;
 use std::collections::VecDeque;
 
@@ -34,7 +34,7 @@ impl<'a> Simulation<'a> {
             differences: Vec::new(),
             plain: problem.is_plain(),
             needs_mean: problem.system.rule.needs_mean(),
-            resting: true,
+            resting: !problem.system.rule.reaction.uses(opinet_model::formula::Variable::Time),
             tick: 0,
         }
     }
@@ -72,8 +72,9 @@ impl<'a> Simulation<'a> {
         }
         let opinions = &self.rows[0][..agents];
         let mean = if self.needs_mean { system::mean(opinions) } else { 0.0 };
+        let moment = Moment::new(&self.problem.system.rule, self.tick as u64, 0, mean);
         if let Some((_, sampler)) = sampler {
-            sampler.take(opinions, &self.differences, mean);
+            sampler.take(opinions, &self.differences, moment);
         }
         self.resting &= controls.iter().all(|&u| u == 0.0);
         self.tick += 1;
@@ -85,7 +86,7 @@ impl<'a> Simulation<'a> {
             false => Heard::Differences(&self.differences),
         };
         let diverged =
-            self.kernel.step(Now { opinions, heard, mean, controls }, &mut self.spare[..agents]);
+            self.kernel.step(Now { opinions, heard, moment, controls }, &mut self.spare[..agents]);
         self.rows.rotate_right(1);
         std::mem::swap(&mut self.rows[0], &mut self.spare);
         self.resting = self.resting && self.rows[0] == self.first_row;

@@ -2,7 +2,7 @@
 
 use crate::problem::Problem;
 use opinet_model::formula::{Formula, LANES, Variable};
-use opinet_model::kernel::AgentFormula;
+use opinet_model::kernel::{AgentFormula, Moment};
 
 /// A trajectory keeps slopes for so many ticks that they number about this many values. Longer
 /// runs share one tick's slopes among its neighbours, which slows convergence a little but does
@@ -56,7 +56,8 @@ impl Pattern {
         let (system, agents) = (&problem.system, problem.agents());
         let mut taps = Vec::new();
         for (link, listener, source) in system.wiring.channels() {
-            let (lag, weight) = (problem.lag(link), system.rule.dt * system.wiring.weights[link]);
+            let (lag, weight) =
+                (problem.lag(link), system.rule.scope.dt * system.wiring.weights[link]);
             for (age, share) in lag.taps() {
                 let (listener, age, link) = (listener as u32, age as u32, link as u32);
                 taps.push(Tap {
@@ -130,7 +131,8 @@ impl Pattern {
         let system = &problem.system;
         let mut diagonal = vec![1.0; self.agents];
         for (link, listener, _) in system.wiring.links().filter(|link| !problem.lag(link.0).own) {
-            diagonal[listener] -= system.rule.dt * system.wiring.weights[link] * tame(slopes[link]);
+            diagonal[listener] -=
+                system.rule.scope.dt * system.wiring.weights[link] * tame(slopes[link]);
         }
         (
             self.taps.iter().map(|tap| tap.weight * tame(slopes[tap.link as usize])).collect(),
@@ -184,7 +186,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Takes the sample that is due.
-    pub fn take(&mut self, opinions: &[f64], differences: &[Option<f64>], mean: f64) {
+    pub fn take(&mut self, opinions: &[f64], differences: &[Option<f64>], moment: Moment) {
         let (system, pattern) = (&self.problem.system, self.pattern);
         let varying;
         let (taps, coupled) = match &pattern.fixed {
@@ -196,9 +198,10 @@ impl<'a> Sampler<'a> {
                 (&varying.0[..], &varying.1)
             }
         };
-        let (dt, parts) = (system.rule.dt, || opinions.chunks(LANES).zip((0..).step_by(LANES)));
+        let (dt, parts) =
+            (system.rule.scope.dt, || opinions.chunks(LANES).zip((0..).step_by(LANES)));
         for (part, first) in parts() {
-            let slopes = self.reaction.run(system, first, part, mean).iter();
+            let slopes = self.reaction.run(system, first, part, moment).iter();
             self.samples.extend(
                 slopes.zip(&coupled[first..]).map(|(&slope, coupled)| coupled + dt * tame(slope)),
             );
@@ -206,7 +209,7 @@ impl<'a> Sampler<'a> {
         self.samples.extend(taps);
         if let Some(by_mean) = &mut self.by_mean {
             for (part, first) in parts() {
-                let slopes = by_mean.run(system, first, part, mean).iter();
+                let slopes = by_mean.run(system, first, part, moment).iter();
                 self.samples.extend(slopes.map(|&slope| dt * tame(slope) / opinions.len() as f64));
             }
         }

@@ -18,10 +18,13 @@ const FEEDBACK_VALUES: usize = 200_000_000;
 
 /// Refuses a scenario that cannot run, and adds warnings to one that can.
 pub fn vet(scenario: &mut Scenario) -> Result<(), InputError> {
-    check_step(scenario)?;
-    scenario
-        .warnings
-        .extend([delay_warning(scenario), control_warning(scenario)].into_iter().flatten());
+    // What keeps a rule stable is its author's to know.
+    if scenario.system.rule.program.is_none() {
+        check_step(scenario)?;
+        scenario
+            .warnings
+            .extend([delay_warning(scenario), control_warning(scenario)].into_iter().flatten());
+    }
     if scenario.control.method != Method::None && scenario.system.controlled.is_empty() {
         return Err(no_controlled_agents());
     }
@@ -37,7 +40,7 @@ fn no_controlled_agents() -> InputError {
 }
 
 fn check_step(scenario: &Scenario) -> Result<(), InputError> {
-    let dt = scenario.system.rule.dt;
+    let dt = scenario.system.rule.scope.dt;
     if dt * spectrum::bound(&scenario.system) <= 2.0 {
         return Ok(());
     }
@@ -58,7 +61,7 @@ fn check_step(scenario: &Scenario) -> Result<(), InputError> {
 
 /// Instability that comes from delay is only warned of, since people study it.
 fn delay_warning(scenario: &Scenario) -> Option<String> {
-    let (mut links, dt) = (scenario.links.clone(), scenario.system.rule.dt);
+    let (mut links, dt) = (scenario.links.clone(), scenario.system.rule.scope.dt);
     let (mut own_delay, mut any_delay) = (0f64, false);
     let changes = scenario.events.iter().filter_map(|event| match event.action {
         Action::Links(change) => Some(change),
@@ -96,7 +99,7 @@ fn control_warning(scenario: &Scenario) -> Option<String> {
             .iter()
             .map(|&agent| system.wiring.strength(agent as usize))
             .fold(0.0, f64::max);
-        let safe = 2.0 / system.rule.dt - 2.0 * strongest * spectrum::coupling_slope(system);
+        let safe = 2.0 / system.rule.scope.dt - 2.0 * strongest * spectrum::coupling_slope(system);
         return (control.gain > safe).then(|| {
             format!(
                 "a `control.gain` of {} may overshoot and grow; up to {safe:.4} is safe",

@@ -29,10 +29,11 @@ impl Network for Local {
         };
         self.idle = loop {
             match worker.advance(now.as_secs_f64()) {
-                Progress::Ticked => {}
+                // A block of all agents works the mean out itself.
+                Progress::Ticked | Progress::Sharing(_) => {}
                 Progress::Finished(mut report) => {
                     // No sender can die here, so a replay can look up every value.
-                    report.used.iter_mut().for_each(|used| used.value = None);
+                    report.used.iter_mut().for_each(|used| used.values = Vec::new());
                     return Ok(Update::Collected(Box::new(Collected {
                         report: *report,
                         ..Collected::default()
@@ -56,6 +57,10 @@ impl Network for Local {
         queued.map_err(|mismatch| {
             Failure::Broken(format!("the engine refused the coordinator: {mismatch}"))
         })
+    }
+
+    fn restart(&mut self) {
+        self.worker = None;
     }
 
     fn amend(&mut self, amendment: Amendment) {

@@ -84,6 +84,9 @@ pub trait Network: Send {
     /// Gives an order, whose controls are for all controlled agents.
     fn order(&mut self, order: Order) -> Result<(), Failure>;
 
+    /// Drops all orders, so that the next poll starts over with the same processes.
+    fn restart(&mut self);
+
     /// Replaces controls that were ordered.
     fn amend(&mut self, amendment: Amendment);
 

@@ -33,11 +33,14 @@ impl Schedule {
     pub fn new(scenario: &Scenario, sampling: Option<Sampling>, processes: usize) -> Self {
         let (agents, links) =
             (scenario.agents() as u64, scenario.system.wiring.sources.len() as u64);
+        // Links with faults, and further planes, take several times the work of plain ones.
+        let cost = scenario.system.rule.shape().planes as u64
+            * if scenario.links.plain_delay().is_some() { 1 } else { 4 };
         // Delayed agents send several ticks in a message.
         let batch = 1 + scenario.links.plain_delay().unwrap_or(0);
         let by_messages = batch * MESSAGES_PER_ORDER / processes.max(1) as u64;
         let mut longest = by_messages.clamp(*TICKS_PER_ORDER.start(), *TICKS_PER_ORDER.end());
-        longest = longest.min(WORK_PER_ORDER * processes.max(1) as u64 / (agents + links));
+        longest = longest.min(WORK_PER_ORDER * processes.max(1) as u64 / (agents + links) / cost);
         longest = longest.min(VALUES_PER_REPORT / scenario.system.controlled.len().max(1) as u64);
         let wall_tick = scenario.clock.wall_tick();
         if let Some(tick) = wall_tick {
@@ -45,7 +48,14 @@ impl Schedule {
                 .min((WALL_ORDER_SECONDS / tick) as u64)
                 .min(VALUES_PER_REPORT / links.max(1));
         }
-        let length = |spacing: Tick| longest.min(VALUES_PER_REPORT * spacing / agents).max(1);
+        let length = |spacing: Tick| {
+            longest
+                .min(
+                    VALUES_PER_REPORT * spacing
+                        / (agents * (1 + scenario.system.starts.len() as u64)),
+                )
+                .max(1)
+        };
         let lengths = (length(scenario.record_every), length(1));
         let wall_lead = wall_tick.map_or(0, |tick| (WALL_LEAD_SECONDS / tick) as u64);
         Self {
@@ -98,6 +108,7 @@ impl Schedule {
         let last = self.needs_mean || scenario.clock.is_wall();
         let wanted = |&tick: &Tick| {
             scenario.records(tick)
+                || scenario.clock.is_wall() && scenario.may_stop()
                 || tick >= scenario.ticks
                 || measured(tick)
                 || last && tick == until

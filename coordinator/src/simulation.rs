@@ -5,10 +5,11 @@ use crate::network::{Collected, Network, Update};
 use crate::schedule::Schedule;
 use crate::steering::Steering;
 use crate::{Batch, Controller, Expense, Failure, Outcome, Recorder, Step, Verdict};
-use opinet_model::block::Order;
+use opinet_model::block::{Order, Report};
 use opinet_model::{InputError, Tick, system};
 use opinet_scenario::Scenario;
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::Duration;
 
 /// How a simulation guards against losing agents.
@@ -177,7 +178,9 @@ impl<R: Recorder + ?Sized> Simulation<R> {
             Update::Pending => self.recorder.pause().map(|()| Step::Pending)?,
             Update::Gathering { joined } => Step::Gathering(joined),
             Update::Started => self.start(now).map(|()| Step::Started)?,
-            Update::Collected(collected) => Step::Ticked(self.collect(now, *collected)?),
+            Update::Collected(collected) => {
+                self.collect(now, *collected)?.map_or(Step::Pending, Step::Ticked)
+            }
             Update::Lost(cause) if self.expense.recoveries == self.most_rollbacks => {
                 self.recorder.pause()?;
                 return Err(Failure::Lost { cause, recoveries: self.most_rollbacks });
@@ -242,8 +245,13 @@ impl<R: Recorder + ?Sized> Simulation<R> {
                 .unwrap_or(0.0),
             events: Vec::new(),
             record: rows.clone(),
+            // The state of an agent that dies on the wall clock is held, so it must be known.
+            variables: !self.scenario.recorded_state.is_empty()
+                || self.scenario.clock.is_wall() && !self.scenario.system.starts.is_empty(),
+            watch: Some(self.scenario.watch()),
             snapshot: std::mem::take(&mut self.checkpoint_wanted)
                 || store
+                || self.scenario.may_stop()
                 || until == self.scenario.last_tick(),
         };
         self.open.push_back(Open { from, until, rows, store });
@@ -251,20 +259,32 @@ impl<R: Recorder + ?Sized> Simulation<R> {
         self.network.order(order)
     }
 
-    fn collect(&mut self, now: Duration, collected: Collected) -> Result<Batch, Failure> {
+    /// Absent if the run has gone too far, and must take the last ticks again.
+    fn collect(&mut self, now: Duration, collected: Collected) -> Result<Option<Batch>, Failure> {
         let Collected { mut report, absences, round_trips, foreign } = collected;
         let unasked = || Failure::Broken("a report came that was not ordered".to_owned());
         let Open { from, mut until, rows: mut ticks, store } =
             self.open.pop_front().ok_or_else(unasked)?;
-        let agents = self.scenario.agents();
-        if let Some(divergence) = report.divergence {
-            let (ordered, taken) =
-                ((until - from) as usize, divergence.tick.saturating_sub(from) as usize);
-            ticks.retain(|&tick| tick < divergence.tick);
-            report.opinions.truncate(ticks.len() * agents);
-            report.controls.truncate(taken * self.scenario.system.controlled.len());
-            report.used.truncate(report.used.len() / ordered.max(1) * taken);
-            (until, report.snapshot) = (divergence.tick, None);
+        let (agents, diverged) =
+            (self.scenario.agents(), report.divergence.map_or(Tick::MAX, |at| at.tick));
+        let mut pulses = (until + 1 - report.pulses.len() as Tick..diverged).zip(&report.pulses);
+        let stop = pulses.find_map(|(tick, &pulse)| {
+            Some((tick, self.tally.judge.see_pulse(&self.scenario, tick, pulse)?))
+        });
+        if let Some((tick, reason)) = stop {
+            self.scenario.stop_at(tick, reason);
+            // Every order of such a run ends in a checkpoint, so it can be taken again, shorter.
+            if !self.scenario.clock.is_wall() {
+                self.network.restart();
+                self.running = false;
+                return Ok(None);
+            }
+            report.divergence = None;
+            cut_short(&mut report, &mut ticks, from..until, tick, tick + 1, &self.scenario);
+            until = tick;
+        } else if report.divergence.is_some() {
+            cut_short(&mut report, &mut ticks, from..until, diverged, diverged, &self.scenario);
+            (until, report.snapshot) = (diverged, None);
         }
         self.collected = Some(until);
         let deaths = absences.map(|absences| self.tally.absences = absences).is_some();
@@ -299,6 +319,7 @@ impl<R: Recorder + ?Sized> Simulation<R> {
             until,
             ticks,
             opinions: report.opinions,
+            variables: report.variables,
             controls: report.controls,
             used: report.used,
             deaths,
@@ -308,7 +329,7 @@ impl<R: Recorder + ?Sized> Simulation<R> {
         if checkpoint && store && self.timetable.affords(now) {
             self.timetable.stored(now, self.recorder.store(&self.saved, self.expense)?);
         }
-        Ok(batch)
+        Ok(Some(batch))
     }
 
     /// Remembers a row, and lets the controller decide if its time has come.
@@ -328,4 +349,23 @@ impl<R: Recorder + ?Sized> Simulation<R> {
         }
         Ok(())
     }
+}
+
+/// Drops from the report on `ordered` what was done from tick `end` on, and the `rows` from
+/// `first_dropped` on.
+fn cut_short(
+    report: &mut Report,
+    rows: &mut Vec<Tick>,
+    ordered: Range<Tick>,
+    end: Tick,
+    first_dropped: Tick,
+    scenario: &Scenario,
+) {
+    let (before, taken) = (rows.len().max(1), end.saturating_sub(ordered.start) as usize);
+    rows.retain(|&tick| tick < first_dropped);
+    for values in [&mut report.opinions, &mut report.variables] {
+        values.truncate(values.len() / before * rows.len());
+    }
+    report.controls.truncate(taken * scenario.system.controlled.len());
+    report.used.truncate(report.used.len() / (ordered.end - ordered.start).max(1) as usize * taken);
 }

@@ -33,6 +33,8 @@ pub struct Batch {
     pub ticks: Vec<Tick>,
     /// For each of them, every opinion.
     pub opinions: Vec<f64>,
+    /// For each of them and each variable of a rule, every value, if any is recorded.
+    pub variables: Vec<f64>,
     /// For each tick taken before the horizon, the controls that were applied.
     pub controls: Vec<f64>,
     /// On the wall clock: for each tick taken, what each link used.
@@ -51,6 +53,30 @@ impl Batch {
     ) -> impl Iterator<Item = (Tick, &'a [f64])> {
         let rows = self.ticks.iter().copied().zip(self.opinions.chunks(scenario.agents()));
         rows.filter(|(tick, _)| scenario.records(*tick))
+    }
+
+    /// For those rows, the values of each variable that the scenario records, one after another.
+    pub fn recorded_state<'a>(
+        &'a self,
+        scenario: &'a Scenario,
+    ) -> impl Iterator<Item = (Tick, Vec<f64>)> {
+        let agents = scenario.agents();
+        let rows = self
+            .ticks
+            .iter()
+            .copied()
+            .zip(self.variables.chunks(agents * scenario.system.starts.len().max(1)));
+        rows.filter(|(tick, _)| scenario.records(*tick)).map(move |(tick, all)| {
+            (
+                tick,
+                scenario
+                    .recorded_state
+                    .iter()
+                    .flat_map(|plane| &all[(plane - 1) * agents..][..agents])
+                    .copied()
+                    .collect(),
+            )
+        })
     }
 }
 

@@ -37,12 +37,13 @@ pub fn by_link<'a>(
         let (state, sent, heard) = (links.get(link)?, last_tick(sender), last_tick(listener));
         // A dead listener's own counts are those of its last checkpoint, where `unsent` stopped.
         let counted = if heard < end.tick() { state.unsent } else { heard };
-        let lost = (state.lost + sent.saturating_sub(heard)).min(sent);
+        let (lost, sent) =
+            (state.lost + sent.saturating_sub(heard), sent.saturating_sub(state.silent));
         Some(Traffic {
             from: sender + 1,
             to: listener + 1,
             sent,
-            lost,
+            lost: lost.min(sent),
             mean_age: state.age_sum as f64 / counted.max(1) as f64,
         })
     })

@@ -1,8 +1,8 @@
 //! What ticks have to do with real time.
 
 /// On the wall clock, a message that the network holds up for longer than both of these is lost.
-const PATIENCE_SECONDS: f64 = 2.0;
-const PATIENCE_TICKS: u64 = 64;
+const LATE_SECONDS: f64 = 2.0;
+const LATE_TICKS: u64 = 64;
 
 /// How agents keep time.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,7 +38,7 @@ impl Clock {
     }
 
     /// The ticks of history that real latency needs, beyond the configured delays.
-    pub fn patience(self) -> u64 {
-        self.wall_tick().map_or(0, |tick| PATIENCE_TICKS.max((PATIENCE_SECONDS / tick) as u64))
+    pub fn spare_ticks(self) -> u64 {
+        self.wall_tick().map_or(0, |tick| LATE_TICKS.max((LATE_SECONDS / tick) as u64))
     }
 }

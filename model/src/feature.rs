@@ -8,16 +8,38 @@
 pub enum Feature {
     /// Holds agents still that have died on the wall clock.
     Absence,
+    /// Reports how its agents stand at every tick. Without it, it is asked for every opinion.
+    Pulse,
+    /// Parameters in formulas, and the names and functions that came with them.
+    Formulas,
+    /// A user's rule.
+    Rule,
+    /// The events `crash`, `revive`, `lie`, `partition` and `heal = "all"`.
+    FaultyAgents,
+    /// Runge–Kutta steps.
+    Rk4,
 }
 
 impl Feature {
     /// All that this release has.
-    pub const ALL: [Feature; 1] = [Feature::Absence];
+    pub const ALL: [Feature; 6] = [
+        Feature::Absence,
+        Feature::Pulse,
+        Feature::Formulas,
+        Feature::Rule,
+        Feature::FaultyAgents,
+        Feature::Rk4,
+    ];
 
     /// Its name in the protocol.
     pub fn name(self) -> &'static str {
         match self {
             Feature::Absence => "absence",
+            Feature::Pulse => "pulse",
+            Feature::Formulas => "formulas",
+            Feature::Rule => "rule",
+            Feature::FaultyAgents => "faulty-agents",
+            Feature::Rk4 => "rk4",
         }
     }
 }

@@ -5,9 +5,9 @@
 //! reordered, so the bits do not depend on how agents are grouped into blocks, tiles or threads.
 
 use crate::formula::{Evaluator, Formula, Inputs, LANES, Variable};
-use crate::limits;
 use crate::maths::vectorised;
-use crate::system::System;
+use crate::system::{Rule, System};
+use crate::{Tick, limits};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -26,6 +26,52 @@ pub enum Heard<'a> {
     Differences(&'a [Option<f64>]),
 }
 
+/// What is the same for all agents in one stage of a tick.
+#[derive(Debug, Clone, Copy)]
+pub struct Moment {
+    tick: Tick,
+    /// How far into the tick it is, as a share.
+    offset: f64,
+    dt: f64,
+    mean: f64,
+}
+
+impl Moment {
+    /// `mean` is that of all opinions, if the rule uses it.
+    #[inline]
+    pub fn new(rule: &Rule, tick: Tick, stage: usize, mean: f64) -> Self {
+        Self { tick, offset: rule.scheme.stages()[stage].offset, dt: rule.scope.dt, mean }
+    }
+
+    /// The same stage of another tick.
+    pub(crate) fn at_tick(self, tick: Tick) -> Self {
+        Self { tick, ..self }
+    }
+
+    pub(crate) fn at_start(self) -> Self {
+        Self { tick: 0, offset: 0.0, ..self }
+    }
+
+    /// The tick, the time, or else the mean.
+    #[inline]
+    pub(crate) fn value_of(self, variable: Variable) -> f64 {
+        match variable {
+            Variable::Tick => self.tick as f64,
+            Variable::Time => (self.tick as f64 + self.offset) * self.dt,
+            _ => self.mean,
+        }
+    }
+}
+
+/// Into how many shares threads cut a block of `agents`.
+pub(crate) fn shares_for(agents: usize) -> usize {
+    match agents / AGENTS_PER_SHARE {
+        0 | 1 => 1,
+        _ if rayon::current_num_threads() == 1 => 1,
+        shares => shares,
+    }
+}
+
 /// The values that one tick starts from.
 #[derive(Debug, Clone, Copy)]
 pub struct Now<'a> {
@@ -33,8 +79,8 @@ pub struct Now<'a> {
     pub opinions: &'a [f64],
     /// Their neighbours'.
     pub heard: Heard<'a>,
-    /// The mean of all opinions, if the reaction uses it.
-    pub mean: f64,
+    /// When it is.
+    pub moment: Moment,
     /// A value for each controlled agent, or none at all.
     pub controls: &'a [f64],
 }
@@ -81,7 +127,8 @@ struct Span {
 pub struct AgentFormula {
     evaluator: Evaluator,
     numbers: Vec<f64>,
-    means: Vec<f64>,
+    /// Those of `mean`, the tick and the time that it uses.
+    shared: Vec<(Variable, Vec<f64>)>,
 }
 
 impl AgentFormula {
@@ -90,7 +137,14 @@ impl AgentFormula {
         let column =
             |variable| vec![0.0; if formula.uses(variable) { agents.min(LANES) } else { 0 }];
         let evaluator = Evaluator::new(formula, agents);
-        Self { evaluator, numbers: column(Variable::I), means: column(Variable::Mean) }
+        let shared = [Variable::Mean, Variable::Tick, Variable::Time]
+            .into_iter()
+            .filter(|&variable| formula.uses(variable));
+        Self {
+            evaluator,
+            numbers: column(Variable::I),
+            shared: shared.map(|variable| (variable, column(variable))).collect(),
+        }
     }
 
     /// The values for at most [`LANES`] agents from `first` on, whose opinions are `opinions`.
@@ -100,17 +154,20 @@ impl AgentFormula {
         system: &'a System,
         first: usize,
         opinions: &'a [f64],
-        mean: f64,
+        moment: Moment,
     ) -> &'a [f64] {
         for (number, lane) in self.numbers.iter_mut().zip(0..) {
             *number = (system.first_number + first as i64 + lane) as f64;
         }
-        self.means.fill(mean);
-        let inputs = Inputs::default()
+        let mut inputs = Inputs::default()
             .with(Variable::Y, opinions)
             .with(Variable::Y0, &system.initial[first..])
             .with(Variable::I, &self.numbers)
-            .with(Variable::Mean, &self.means);
+            .with_columns(&system.parameters, first);
+        for (variable, column) in &mut self.shared {
+            column.fill(moment.value_of(*variable));
+            inputs = inputs.with(*variable, column);
+        }
         self.evaluator.run(&inputs, opinions.len())
     }
 }
@@ -143,12 +200,7 @@ impl Kernel {
             rates: vec![0.0; agents.min(LANES)],
             pulls: Vec::new(),
         };
-        let shares = match agents / AGENTS_PER_SHARE {
-            0 | 1 => 1,
-            _ if rayon::current_num_threads() == 1 => 1,
-            shares => shares,
-        };
-        let scratch = std::iter::repeat_with(scratch).take(shares).collect();
+        let scratch = std::iter::repeat_with(scratch).take(shares_for(agents)).collect();
         Self { layout: Layout { system, tiles }, scratch }
     }
 
@@ -159,14 +211,24 @@ impl Kernel {
 
     /// Writes the next opinions, and tells whether any has diverged.
     pub fn step(&mut self, now: Now<'_>, next: &mut [f64]) -> bool {
+        self.run(now, Some(self.layout.system.rule.scope.dt), next)
+    }
+
+    /// Writes `(pull + reaction) + u` for each agent.
+    pub fn rates(&mut self, now: Now<'_>, rates: &mut [f64]) {
+        self.run(now, None, rates);
+    }
+
+    /// Without a `dt` it takes a step of 1 from 0, which leaves the rates.
+    fn run(&mut self, now: Now<'_>, dt: Option<f64>, next: &mut [f64]) -> bool {
         let layout = &self.layout;
         if let [scratch] = &mut self.scratch[..] {
-            return layout.step(&layout.tiles, scratch, now, next);
+            return layout.step(&layout.tiles, scratch, now, dt, next);
         }
         let share = layout.tiles.len().div_ceil(self.scratch.len());
         (layout.tiles.par_chunks(share), &mut self.scratch, next.par_chunks_mut(share * LANES))
             .into_par_iter()
-            .map(|(tiles, scratch, next)| layout.step(tiles, scratch, now, next))
+            .map(|(tiles, scratch, next)| layout.step(tiles, scratch, now, dt, next))
             .reduce(|| false, |a, b| a | b)
     }
 }
@@ -212,14 +274,21 @@ fn advance(
 }
 
 impl Layout {
-    fn step(&self, tiles: &[Tile], scratch: &mut Scratch, now: Now<'_>, next: &mut [f64]) -> bool {
+    fn step(
+        &self,
+        tiles: &[Tile],
+        scratch: &mut Scratch,
+        now: Now<'_>,
+        dt: Option<f64>,
+        next: &mut [f64],
+    ) -> bool {
         vectorised(
             next.len(),
             #[inline(always)]
             || {
                 let mut diverged = false;
                 for (tile, next) in tiles.iter().zip(next.chunks_mut(LANES)) {
-                    diverged |= self.step_tile(tile, scratch, now, next);
+                    diverged |= self.step_tile(tile, scratch, now, dt, next);
                 }
                 diverged
             },
@@ -232,18 +301,19 @@ impl Layout {
         tile: &Tile,
         scratch: &mut Scratch,
         now: Now<'_>,
+        dt: Option<f64>,
         next: &mut [f64],
     ) -> bool {
         let Scratch { reaction, coupling, rates, pulls } = scratch;
-        let (first, dt) = (tile.agents.start, self.system.rule.dt);
-        let opinions = &now.opinions[tile.agents.clone()];
-        let drifts = reaction.run(&self.system, first, opinions, now.mean);
+        let (first, opinions) = (tile.agents.start, &now.opinions[tile.agents.clone()]);
+        let (from, dt) = dt.map_or((&[0.0; LANES][..], 1.0), |dt| (opinions, dt));
+        let drifts = reaction.run(&self.system, first, opinions, now.moment);
         // Inside a chain the pulls need not be stored on the way.
         if let ([Span { banded: true, .. }], Heard::Row(row), None, []) =
             (&tile.spans[..], now.heard, &coupling, &tile.controls[..])
             && self.system.wiring.links_of(first).len() == 2
         {
-            return advance(next, opinions, self.first_two_pulls(first, opinions, row), drifts, dt);
+            return advance(next, from, self.first_two_pulls(first, opinions, row), drifts, dt);
         }
         let rates = &mut rates[..opinions.len()];
         for Span { agents, banded } in &tile.spans {
@@ -260,12 +330,12 @@ impl Layout {
                 _ => self.pull_each(agents, now, coupling, pulls, rates),
             }
         }
-        let diverged = advance(next, opinions, rates.iter().copied(), drifts, dt);
+        let diverged = advance(next, from, rates.iter().copied(), drifts, dt);
         if now.controls.is_empty() || tile.controls.is_empty() {
             return diverged;
         }
         for &(at, column) in &tile.controls {
-            next[at] = opinions[at] + dt * ((rates[at] + drifts[at]) + now.controls[column]);
+            next[at] = from[at] + dt * ((rates[at] + drifts[at]) + now.controls[column]);
         }
         next.iter().fold(false, |any, &y| any | has_diverged(y))
     }

@@ -4,16 +4,20 @@
 
 pub mod block;
 mod clock;
+mod delivery;
 mod error;
 pub mod event;
 mod feature;
 pub mod formula;
+mod history;
+mod interpreter;
 pub mod kernel;
 pub mod limits;
 pub mod links;
 pub mod maths;
 pub mod network;
 pub mod random;
+pub mod scheme;
 pub mod system;
 
 pub use clock::Clock;

@@ -20,6 +20,12 @@ pub const SCENARIO_BYTES: u64 = 32 << 20;
 pub const FILE_BYTES: u64 = 256 << 20;
 /// Characters in a formula.
 pub const FORMULA_CHARS: usize = 10_000;
+/// Parameters of a scenario.
+pub const PARAMETERS: usize = 64;
+/// Variables of a rule besides `y`, and its temporaries.
+pub const STATE: usize = 32;
+/// See [`STATE`].
+pub const TEMPORARIES: usize = 64;
 /// Levels of nesting in a formula, a GML file or a GraphML file.
 pub const NESTING: usize = 100;
 /// An opinion beyond plus or minus this has diverged.

@@ -3,6 +3,8 @@
 //! No generator carries state from one draw to the next, so a draw cannot depend on the order in
 //! which things happen. Stored runs replay these bits: never change them.
 
+use crate::maths;
+
 /// What a draw is for. Each purpose has numbers of its own.
 #[derive(Debug, Clone, Copy)]
 pub enum Purpose {
@@ -14,6 +16,16 @@ pub enum Purpose {
     Network = 3,
     /// The loss and delay of messages.
     Link = 4,
+    /// `rand()` in a parameter.
+    Parameter = 5,
+    /// Draws in the start of a rule's variable.
+    Start = 6,
+    /// Draws in what a liar says.
+    Lie = 7,
+    /// Draws in a rule.
+    Rule = 8,
+    /// `shared()`.
+    Shared = 9,
 }
 
 /// A family of independent random numbers.
@@ -47,6 +59,19 @@ impl Stream {
     #[inline(always)]
     pub fn uniform(self, position: u64) -> f64 {
         (self.at(position).0 >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    /// The 64 bits at `position`.
+    #[inline(always)]
+    pub fn bits(self, position: u64) -> u64 {
+        self.at(position).0
+    }
+
+    /// A normal number of mean 0 and deviation 1, from positions 0 and 1, by Box and Muller's method.
+    #[inline(always)]
+    pub fn normal(self) -> f64 {
+        (-2.0 * maths::log(1.0 - self.uniform(0))).sqrt()
+            * maths::cos(std::f64::consts::TAU * self.uniform(1))
     }
 
     /// The number at `position`, uniform on `0..count`.

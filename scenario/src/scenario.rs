@@ -2,6 +2,7 @@
 
 use crate::source;
 use crate::understood::Understood;
+use opinet_model::block::{Snapshot, Watch};
 use opinet_model::event::Event;
 use opinet_model::links::Links;
 use opinet_model::network::Shape;
@@ -76,6 +77,16 @@ pub enum Format {
     Npy,
 }
 
+/// Why a run ended before its last tick.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Stopped {
+    /// By `time.stop`.
+    Consensus,
+    /// By `rule.done`.
+    Done,
+}
+
 /// A copy of a file that a scenario names.
 #[derive(Debug, Clone)]
 pub struct Input {
@@ -108,12 +119,18 @@ pub struct Scenario {
     pub hold: Tick,
     /// How agents keep time.
     pub clock: Clock,
+    /// Whether the run ends once consensus has held for `hold` further ticks.
+    pub stops_at_consensus: bool,
+    /// Why [`Self::stop_at`] has shortened it, if it has.
+    pub stopped: Option<Stopped>,
     /// How the controls are chosen.
     pub control: Control,
     /// How close counts as consensus.
     pub tolerance: f64,
     /// Ticks between recorded rows.
     pub record_every: Tick,
+    /// The planes of a rule that are recorded beside the opinions.
+    pub recorded_state: Vec<usize>,
     /// The format of those rows.
     pub format: Format,
     /// The files that it names.
@@ -137,6 +154,36 @@ impl Scenario {
     /// The last tick: `K + hold`.
     pub fn last_tick(&self) -> Tick {
         self.ticks + self.hold
+    }
+
+    /// Whether the run may yet end before its last tick.
+    pub fn may_stop(&self) -> bool {
+        let decides =
+            self.system.rule.program.as_ref().is_some_and(|program| program.done_plane().is_some());
+        self.stopped.is_none() && (self.stops_at_consensus || decides)
+    }
+
+    /// Makes `tick` the last. Before the horizon, it becomes the horizon.
+    pub fn stop_at(&mut self, tick: Tick, reason: Stopped) {
+        self.ticks = self.ticks.min(tick);
+        (self.hold, self.stopped) = (tick - self.ticks, Some(reason));
+    }
+
+    /// The verdict's test.
+    pub fn watch(&self) -> Watch {
+        Watch {
+            tolerance: self.tolerance,
+            target: (self.control.method != Method::None).then_some(self.system.rule.target),
+        }
+    }
+
+    /// Whether `snapshot` could be a state of all its agents.
+    pub fn admits(&self, snapshot: &Snapshot) -> bool {
+        snapshot.fits(
+            self.agents(),
+            self.system.wiring.sources.len(),
+            self.system.rule.shape().planes,
+        )
     }
 
     /// Whether the opinions of `tick` are recorded.

@@ -1,7 +1,7 @@
 //! Typed access to a scenario's tables, with errors that name the key and its line.
 
 use super::Source;
-use opinet_model::formula::{Formula, Role};
+use opinet_model::formula::{Formula, Role, Scope};
 use opinet_model::{InputError, limits, nearest};
 use opinet_model::{advice, excerpt};
 use std::ops::RangeInclusive;
@@ -10,7 +10,7 @@ use toml::{Table, Value};
 pub(crate) type Read<T> = Result<T, InputError>;
 
 /// The keys of each top-level table.
-pub(crate) const SECTIONS: [(&str, &[&str]); 7] = [
+pub(crate) const SECTIONS: [(&str, &[&str]); 8] = [
     (
         "network",
         &[
@@ -29,7 +29,8 @@ pub(crate) const SECTIONS: [(&str, &[&str]); 7] = [
         ],
     ),
     ("opinion", &["initial", "file", "read", "reaction", "coupling"]),
-    ("time", &["horizon", "dt", "hold", "clock", "tick"]),
+    ("rule", &["state", "step", "send", "done"]),
+    ("time", &["horizon", "dt", "scheme", "hold", "stop", "clock", "tick"]),
     (
         "control",
         &[
@@ -62,7 +63,7 @@ pub(crate) const SECTIONS: [(&str, &[&str]); 7] = [
         ],
     ),
     ("consensus", &["target", "tolerance"]),
-    ("record", &["every", "format"]),
+    ("record", &["every", "format", "state"]),
 ];
 
 /// A table that is being read. Whatever is read from it, defaults too, is noted in `resolved`.
@@ -84,8 +85,17 @@ impl<'a> Section<'a> {
     /// The top-level table `name`.
     pub fn named(&self, name: &str) -> Read<Section<'a>> {
         let known = SECTIONS.iter().find(|section| section.0 == name).map_or(&[][..], |s| s.1);
+        self.field_or_empty(name).table(known)
+    }
+
+    /// The table `name`, which is empty if it was not given.
+    pub fn field_or_empty(&self, name: &str) -> Field<'a> {
         self.field(name, self.given.get(name).cloned().unwrap_or_else(|| Table::new().into()))
-            .table(known)
+    }
+
+    /// The keys that were given, in order.
+    pub fn keys(&self) -> Vec<String> {
+        self.given.keys().cloned().collect()
     }
 
     fn field(&self, key: &str, value: Value) -> Field<'a> {
@@ -175,6 +185,14 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// A table whose keys are the user's own; `example` shows one.
+    pub fn open_table(self, example: &str) -> Read<Section<'a>> {
+        let Value::Table(given) = self.value else {
+            return Err(self.must_be(&format!("a table with entries such as `{example}`")));
+        };
+        Ok(Section { source: self.source, path: self.path, given, resolved: Table::new() })
+    }
+
     pub fn list(&self, wanted: &str) -> Read<impl Iterator<Item = Field<'a>>> {
         let list = self.value.as_array().ok_or_else(|| self.must_be(wanted))?;
         let entry = |(value, number): (&Value, usize)| Field {
@@ -249,12 +267,16 @@ impl<'a> Field<'a> {
         found.map(|option| option.1).ok_or_else(unknown)
     }
 
-    pub fn formula(&self, role: Role, agents: usize, seed: u64) -> Read<Formula> {
-        let text = match &self.value {
-            Value::String(text) => text.clone(),
-            _ => format!("{:?}", self.number_that("a finite number or a formula", |_| true)?),
-        };
-        Formula::parse(&text, role, agents, seed).map_err(|error| self.error(error.to_string()))
+    /// The text of a formula, which may be given as a number.
+    pub fn text(&self) -> Read<String> {
+        match &self.value {
+            Value::String(text) => Ok(text.clone()),
+            _ => Ok(format!("{:?}", self.number_that("a finite number or a formula", |_| true)?)),
+        }
+    }
+
+    pub fn formula(&self, role: Role, scope: &Scope) -> Read<Formula> {
+        Formula::parse(&self.text()?, role, scope).map_err(|error| self.error(error.to_string()))
     }
 
     /// The seconds in a text such as "10ms"; `None` if the value has no unit.

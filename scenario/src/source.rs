@@ -17,6 +17,9 @@ const ALTERNATIVES: [(&str, &str, &[&str]); 4] = [
     ("network", "file", &["shape"]),
 ];
 
+/// What describes one generated shape, and makes no sense once another network replaces it.
+const SHAPE_KEYS: [&str; 6] = ["rows", "columns", "neighbours", "rewire", "attach", "ends"];
+
 /// A scenario that has not been checked yet. The default is the paper's experiment.
 #[derive(Debug, Clone, Default)]
 pub struct Source {
@@ -93,11 +96,62 @@ impl Source {
                 table.retain(|other, _| !others.contains(&other));
             }
         }
+        if let Some(Value::Table(network)) = root.get_mut("network") {
+            self.set_aside_shape(&key, network);
+        }
         if let Value::Table(table) = root {
             self.table = table;
         }
         self.settings.push(key);
         Ok(())
+    }
+
+    /// Drops what the scenario's text says of a shape that `key` has just replaced in `network`.
+    fn set_aside_shape(&self, key: &str, network: &mut Table) {
+        let before = self.table.get("network").and_then(|network| network.get("shape"));
+        let is_file = key == "network.file";
+        let has_ends = network
+            .get("shape")
+            .and_then(Value::as_str)
+            .is_some_and(|shape| ["chain", "grid"].contains(&shape));
+        let was_implied_grid =
+            before.is_none() && network.get("shape").and_then(Value::as_str) == Some("grid");
+        if is_file || key == "network.shape" && before != network.get("shape") && !was_implied_grid
+        {
+            let is_replaced = |other: &str| {
+                SHAPE_KEYS.contains(&other) && !(other == "ends" && has_ends)
+                    || is_file && other == "agents"
+            };
+            network.retain(|other, _| {
+                !is_replaced(other) || self.settings.contains(&format!("network.{other}"))
+            });
+        }
+    }
+
+    /// Takes the rule and the parameters of `other`, in place of any rule, reaction and coupling.
+    /// If `other` has no rule, that leaves plain averaging.
+    pub fn take_rule_of(&mut self, other: &Source) -> Result<(), InputError> {
+        self.table.remove("rule");
+        for (section, key) in [
+            ("opinion", "reaction"),
+            ("opinion", "coupling"),
+            ("record", "state"),
+            ("time", "scheme"),
+        ] {
+            self.table
+                .get_mut(section)
+                .and_then(Value::as_table_mut)
+                .map(|section| section.remove(key));
+        }
+        for (name, value) in
+            other.table.get("parameters").and_then(Value::as_table).into_iter().flatten()
+        {
+            self.set_value(&format!("parameters.{name}"), value.clone())?;
+        }
+        match other.table.get("rule") {
+            Some(rule) => self.set_value("rule", rule.clone()),
+            None => self.set("opinion.reaction", "0"),
+        }
     }
 
     /// Checks everything, reads the files that are named and fills in the defaults.
@@ -154,6 +208,22 @@ impl Source {
         }
     }
 
+    /// The place in the file of a `column` of the `line` of the text under `key` that reads `shown`.
+    pub(crate) fn place_inside(
+        &self,
+        key: &str,
+        shown: &str,
+        line: usize,
+        column: usize,
+    ) -> Option<String> {
+        // A text in triple quotes may start on the line after its key.
+        let first = self.line(key).filter(|_| !self.was_set(key) && !shown.is_empty())? + line - 1;
+        let mut candidates = self.text.lines().zip(1..).skip(first - 1).take(2);
+        let (before, line) = candidates
+            .find_map(|(text, line): (_, usize)| Some((&text[..text.rfind(shown)?], line)))?;
+        Some(format!("{}:{line}:{}: {key}", self.name, before.chars().count() + column))
+    }
+
     fn line(&self, key: &str) -> Option<usize> {
         let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
         let (mut value, mut offset) = (&root, 0);
@@ -205,13 +275,15 @@ fn lower_case(value: Value) -> Result<Value, String> {
 
 /// A table as TOML. Its writer never uses an exponent, and 1e-15 is unreadable without one.
 pub(crate) fn text_of(table: &Table) -> String {
-    let compact =
-        |line: &str| match line.split_once(" = ").map(|(key, digits)| (key, digits.parse::<f64>()))
-        {
-            Some((key, Ok(small))) if small != 0.0 && small.abs() < 1e-4 => {
+    let mut in_text = false;
+    let compact = |line: &str| {
+        in_text ^= line.matches("\"\"\"").count() % 2 == 1;
+        match line.split_once(" = ").map(|(key, digits)| (key, digits.parse::<f64>())) {
+            Some((key, Ok(small))) if small != 0.0 && small.abs() < 1e-4 && !in_text => {
                 format!("{key} = {small:e}\n")
             }
             _ => format!("{line}\n"),
-        };
+        }
+    };
     table.to_string().lines().map(compact).collect()
 }

@@ -4,7 +4,9 @@
 //! plain CSV by agents' numbers. Released folders have this form: never change it.
 
 use crate::Scenario;
+use crate::files::opinions::Opinions;
 use crate::files::{self, graph::Graph};
+use crate::read::parameters::Wish;
 use crate::words::text_cell;
 use opinet_model::network::Wiring;
 use opinet_model::{AgentIndex, InputError, Tick};
@@ -30,6 +32,8 @@ pub(crate) struct Understood {
     /// The weights of a network file before `network.weight`; empty if all are 1.
     pub weights: Option<Vec<f64>>,
     pub has_opinions: bool,
+    /// The parameters that came from columns beside the opinions, each after its name.
+    pub parameters: Vec<(String, Vec<f64>)>,
     /// The seconds that each link takes, by `links.matrix`.
     pub latencies: Option<Vec<f64>>,
 }
@@ -37,7 +41,7 @@ pub(crate) struct Understood {
 impl Scenario {
     /// The names, in a run folder, of its files as they were understood.
     pub fn understood_files(&self) -> Vec<&'static str> {
-        let Understood { weights, has_opinions, latencies } = &self.understood;
+        let Understood { weights, has_opinions, latencies, .. } = &self.understood;
         let present = [
             weights.is_some(),
             weights.is_some(),
@@ -84,12 +88,19 @@ impl Scenario {
                 writer.flush()
             }
             OPINIONS => {
-                writeln!(out, "agent,opinion")?;
-                self.system
-                    .initial
-                    .iter()
-                    .zip(1..)
-                    .try_for_each(|(y, number): (_, u32)| writeln!(out, "{number},{y:?}"))
+                let parameters = self.understood.parameters.iter();
+                writeln!(
+                    out,
+                    "agent,opinion{}",
+                    parameters.clone().map(|column| format!(",{}", column.0)).collect::<String>()
+                )?;
+                self.system.initial.iter().enumerate().try_for_each(|(agent, y)| {
+                    write!(out, "{},{y:?}", agent + 1)?;
+                    parameters
+                        .clone()
+                        .try_for_each(|column| write!(out, ",{:?}", column.1[agent]))?;
+                    writeln!(out)
+                })
             }
             _ => {
                 let width = self.system.controlled.len();
@@ -166,8 +177,20 @@ impl Stored<'_> {
         Ok(Graph { names, wiring, directed: true, weighted: true })
     }
 
-    pub fn opinions(&self) -> Result<Vec<f64>, InputError> {
-        self.rows(OPINIONS, |_, row| number(row.get(1)?))
+    /// The stored scenario is certain of each parameter that is a column, and has them in order.
+    pub fn opinions(&self, wishes: &[Wish]) -> Result<Opinions, InputError> {
+        let mut parameters: Vec<_> = wishes
+            .iter()
+            .filter(|wish| wish.certain)
+            .map(|wish| (wish.parameter.clone(), Vec::new()))
+            .collect();
+        let opinions = self.rows(OPINIONS, |_, row| {
+            parameters.iter_mut().zip(2..).try_for_each(|(column, at)| {
+                number(row.get(at)?).map(|value| column.1.push(value))
+            })?;
+            number(row.get(1)?)
+        })?;
+        Ok(Opinions { opinions, parameters })
     }
 
     pub fn controls(&self, ticks: Tick, width: usize) -> Result<Vec<f64>, InputError> {

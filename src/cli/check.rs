@@ -26,8 +26,9 @@ fn size(scenario: &Scenario, analysis: &Analysis) -> Size {
     let plain = scenario.links.plain_delay().is_some()
         && scenario.events.is_empty()
         && !scenario.clock.is_wall();
-    let history =
-        (scenario.links.longest_delay() + scenario.clock.patience()).min(scenario.last_tick()) + 2;
+    let history = (scenario.links.longest_delay() + scenario.clock.spare_ticks())
+        .min(scenario.last_tick())
+        + 2;
     let rows = scenario.last_tick() / scenario.record_every + 2;
     let cell = if Layout::opinions(scenario).is_binary() { 8 } else { 21 };
     let ages = if scenario.clock.is_wall() { 2 * links * scenario.last_tick() } else { 0 };
@@ -71,7 +72,7 @@ fn connection(scenario: &Scenario, components: &[Vec<AgentIndex>]) -> Vec<(&'sta
 }
 
 fn findings(scenario: &Scenario, analysis: &Analysis) -> Vec<(&'static str, String)> {
-    let (agents, dt) = (scenario.agents(), scenario.system.rule.dt);
+    let (agents, dt) = (scenario.agents(), scenario.system.rule.scope.dt);
     let rank = analysis.kalman_rank.map(|rank| match rank == agents {
         true => format!("{rank} of {agents}: the controls can reach every state"),
         false => format!("{rank} of {agents}: some states are out of the controls' reach"),

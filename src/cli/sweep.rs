@@ -48,7 +48,7 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
         folder.path().display()
     );
     first.readings().for_each(|reading| tracing::info!("{reading}"));
-    let shown = grid.shown(first.system.rule.seed);
+    let shown = grid.shown(first.system.rule.scope.seed);
     let (mut table, mut warnings) = (Table::create(&folder, &shown)?, Vec::new());
     let take = |seed, summary: crate::summary::Summary| {
         for warning in &summary.warnings {

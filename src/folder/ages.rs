@@ -1,7 +1,7 @@
 //! `ages.csv`: what each link of a wall-clock run used in each tick.
 //!
 //! A cell is the age of the value in ticks. It is `age:value` if the sender died before reporting
-//! that value, and empty if the listener was dead.
+//! that value, with a further `:value` for each further number of a rule's message, and empty if the listener was dead.
 
 use super::{AGES, rows};
 use opinet_model::Tick;
@@ -23,18 +23,18 @@ pub(crate) fn header(scenario: &Scenario) -> Vec<u8> {
 pub(crate) fn encode(tick: Tick, used: &[Used], out: &mut Vec<u8>) {
     write!(out, "{tick}").ok();
     for used in used {
-        match used.value {
-            _ if *used == Used::NOTHING => write!(out, ","),
-            None => write!(out, ",{}", used.age),
-            Some(value) => write!(out, ",{}:{value:?}", used.age),
+        out.push(b',');
+        if *used != Used::NOTHING {
+            write!(out, "{}", used.age).ok();
+            used.values.iter().for_each(|value| _ = write!(out, ":{value:?}"));
         }
-        .ok();
     }
     out.push(b'\n');
 }
 
 pub(crate) struct Reader {
     file: BufReader<File>,
+    /// The most numbers in a row.
     links: usize,
     line: Vec<u8>,
 }
@@ -44,8 +44,11 @@ impl Reader {
         let file = BufReader::new(
             File::open(folder.join(AGES)).map_err(|error| format!("{AGES}: {error}"))?,
         );
-        let mut reader =
-            Self { file, links: scenario.system.wiring.channels().count(), line: Vec::new() };
+        let mut reader = Self {
+            file,
+            links: scenario.system.wiring.channels().count() * scenario.system.rule.shape().width(),
+            line: Vec::new(),
+        };
         let fits = reader.next_line()? == header(scenario).trim_ascii_end();
         if fits { Ok(reader) } else { Err(format!("{AGES}: its header does not fit the scenario")) }
     }
@@ -60,11 +63,14 @@ impl Reader {
     pub fn expect(&mut self, tick: Tick) -> Result<Vec<Used>, String> {
         let line = String::from_utf8_lossy(self.next_line()?);
         let mut cells = line.split(',');
-        let used = |cell: &str| match cell.split_once(':') {
-            _ if cell.is_empty() => Some(Used::NOTHING),
-            None => Some(Used { age: cell.parse().ok()?, value: None }),
-            Some((age, value)) => {
-                Some(Used { age: age.parse().ok()?, value: Some(value.parse().ok()?) })
+        let used = |cell: &str| {
+            let mut parts = cell.split(':');
+            match parts.next()? {
+                "" => Some(Used::NOTHING),
+                age => Some(Used {
+                    age: age.parse().ok()?,
+                    values: parts.map(|value| value.parse().ok()).collect::<Option<_>>()?,
+                }),
             }
         };
         let right_tick = cells.next().and_then(|cell| cell.parse().ok()) == Some(tick);

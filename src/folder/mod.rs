@@ -27,16 +27,20 @@ pub(crate) const LINKS: &str = "links.csv";
 pub(crate) const SWEEP: &str = "sweep.csv";
 pub(crate) const OPINIONS_CSV: &str = "opinions.csv";
 pub(crate) const OPINIONS_NPY: &str = "opinions.npy";
+const STATE_CSV: &str = "state.csv";
+const STATE_NPY: &str = "state.npy";
 /// Locked by whoever writes the folder, and the mark of a folder as ours.
 const LOCK: &str = ".opinet-lock";
 /// All that `--force` removes, beside the copies of inputs. The summary goes first, so that no half-replaced run looks finished.
-const OURS: [&str; 11] = [
+const OURS: [&str; 13] = [
     SUMMARY,
     SCENARIO,
     checkpoint::FOLDER,
     REPORT,
     OPINIONS_CSV,
     OPINIONS_NPY,
+    STATE_CSV,
+    STATE_NPY,
     CONTROLS,
     AGES,
     AGENTS,

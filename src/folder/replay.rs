@@ -4,8 +4,8 @@ use super::rows::{Layout, Reader};
 use super::{AGES, ages};
 use crate::summary::AgentAt;
 use opinet_coordinator::{Checkpoint, Expense, Outcome, Tally, Verdict};
-use opinet_model::block::{Block, Divergence};
-use opinet_model::{Tick, system};
+use opinet_model::Tick;
+use opinet_model::block::Block;
 use opinet_scenario::Scenario;
 use std::path::Path;
 
@@ -15,7 +15,8 @@ pub(crate) const FOREIGN_TOLERANCE: f64 = 1e-9;
 
 pub(crate) struct Replay<'a> {
     pub folder: &'a Path,
-    pub scenario: &'a Scenario,
+    /// It is shortened if the run stops early.
+    pub scenario: &'a mut Scenario,
     /// The agents that died on the wall clock.
     pub dead: &'a [AgentAt],
     /// 0 for bit for bit.
@@ -32,9 +33,15 @@ pub(super) fn explains_first_rows(folder: &Path, scenario: &Scenario) -> bool {
     let ticks: Vec<Tick> = std::iter::from_fn(|| reader.advance().ok()?).take(ROWS).collect();
     // The last row of an unfinished run may be torn.
     let until = ticks.iter().rev().nth(usize::from(ticks.len() > 2)).copied().unwrap_or(0);
-    Replay { folder, scenario, dead: &[], tolerance: FOREIGN_TOLERANCE, compared: 0 }
-        .run(until, &|_, _| {})
-        .is_ok()
+    Replay {
+        folder,
+        scenario: &mut scenario.clone(),
+        dead: &[],
+        tolerance: FOREIGN_TOLERANCE,
+        compared: 0,
+    }
+    .run(until, &|_, _| {})
+    .is_ok()
 }
 
 pub(crate) fn agree(recorded: f64, replayed: f64, tolerance: f64) -> bool {
@@ -45,43 +52,43 @@ pub(crate) fn agree(recorded: f64, replayed: f64, tolerance: f64) -> bool {
 impl Replay<'_> {
     /// Replays up to the first difference, or to `until`. `progress` is told each tick, and the last.
     pub fn run(&mut self, until: Tick, progress: &dyn Fn(Tick, Tick)) -> Result<Outcome, String> {
-        let Self { folder, scenario, dead, tolerance, .. } = *self;
-        let layout = Layout::opinions(scenario);
-        let mut opinions = Reader::open(folder, layout)?;
-        let mut controls =
-            Layout::controls(scenario).map(|layout| Reader::open(folder, layout)).transpose()?;
-        let mut ages =
-            scenario.clock.is_wall().then(|| ages::Reader::open(folder, scenario)).transpose()?;
-        let (mut block, mut tally) = (Block::new(scenario.block(), None), Tally::default());
-        let needs_mean = scenario.system.rule.needs_mean();
+        let open = |layout: Option<Layout>| {
+            layout.map(|layout| Reader::open(self.folder, layout)).transpose()
+        };
+        let mut opinions = Reader::open(self.folder, Layout::opinions(self.scenario))?;
+        let (mut controls, mut state) =
+            (open(Layout::controls(self.scenario))?, open(Layout::state(self.scenario))?);
+        let mut ages = self
+            .scenario
+            .clock
+            .is_wall()
+            .then(|| ages::Reader::open(self.folder, self.scenario))
+            .transpose()?;
+        let (mut block, mut tally) = (Block::new(self.scenario.block(), None), Tally::default());
         let divergence = loop {
             let tick = block.tick();
-            progress(tick, scenario.last_tick());
-            if let Some(agent) = block.diverged() {
-                break Some(Divergence { tick, agent });
+            progress(tick, self.scenario.last_tick());
+            if let Some(divergence) = block.diverged() {
+                break Some(divergence);
             }
-            if scenario.records(tick) {
-                let pairs = opinions.expect(tick)?.iter().zip(block.opinions());
-                if let Some((agent, (recorded, replayed))) =
-                    (1..).zip(pairs).find(|(_, pair)| !agree(*pair.0, *pair.1, tolerance))
-                {
-                    return Err(format!(
-                        "{}: at tick {tick}, agent {agent} has {recorded:?}, but the replay gives {replayed:?}",
-                        layout.name
-                    ));
-                }
-                self.compared += scenario.agents() as u64;
+            if let Some(reason) =
+                tally.judge.see_pulse(self.scenario, tick, block.pulse(self.scenario.watch()))
+            {
+                self.scenario.stop_at(tick, reason);
             }
-            tally.judge.see_opinions(scenario, tick, block.opinions());
-            if tick == until {
+            if self.scenario.records(tick) {
+                self.compare(&mut opinions, &block, &[0])?;
+                state.iter_mut().try_for_each(|state| {
+                    self.compare(state, &block, &self.scenario.recorded_state)
+                })?;
+                self.compared += self.scenario.agents() as u64;
+            }
+            tally.judge.see_opinions(self.scenario, tick, block.opinions());
+            if tick == until.min(self.scenario.last_tick()) {
                 break None;
             }
-            if dead.iter().any(|gone| gone.tick == tick) {
-                let gone = dead.iter().filter(|gone| gone.tick == tick);
-                block.lose(
-                    &gone.map(|gone| (gone.agent as u32).wrapping_sub(1)).collect::<Vec<_>>(),
-                );
-            }
+            let gone = self.dead.iter().filter(|gone| gone.tick == tick);
+            block.lose(&gone.map(|gone| (gone.agent as u32).wrapping_sub(1)).collect::<Vec<_>>());
             match &mut ages {
                 Some(ages) => block
                     .deliver_as(&ages.expect(tick)?)
@@ -90,21 +97,37 @@ impl Replay<'_> {
             }
             let applied = controls
                 .as_mut()
-                .filter(|_| tick < scenario.ticks)
-                .map(|controls| controls.expect(tick))
-                .transpose()?
-                .unwrap_or_default();
+                .filter(|_| tick < self.scenario.ticks)
+                .map(|controls| controls.expect(tick));
+            let applied = applied.transpose()?.unwrap_or_default();
             tally.judge.see_controls(applied);
-            block.step(applied, if needs_mean { system::mean(block.opinions()) } else { 0.0 }, 0.0);
+            block.take_tick(applied);
         };
-        [Some(&mut opinions), controls.as_mut()]
-            .into_iter()
-            .flatten()
-            .filter(|_| until == scenario.last_tick())
-            .try_for_each(Reader::expect_end)?;
+        if until >= self.scenario.last_tick() {
+            [Some(&mut opinions), controls.as_mut(), state.as_mut()]
+                .into_iter()
+                .flatten()
+                .try_for_each(Reader::expect_end)?;
+        }
         let verdict =
-            divergence.map_or_else(|| tally.judge.verdict(scenario), |_| Verdict::Diverged);
+            divergence.map_or_else(|| tally.judge.verdict(self.scenario), |_| Verdict::Diverged);
         let end = Checkpoint { snapshot: divergence.is_none().then(|| block.snapshot()), tally };
         Ok(Outcome { verdict, divergence, end, expense: Expense::default() })
+    }
+
+    /// Compares the next row of `stored` with these `planes` of the block.
+    fn compare(&self, stored: &mut Reader, block: &Block, planes: &[usize]) -> Result<(), String> {
+        let (name, tick) = (stored.name(), block.tick());
+        let pairs =
+            stored.expect(tick)?.iter().zip(planes.iter().flat_map(|&plane| block.values(plane)));
+        match pairs.enumerate().find(|(_, pair)| !agree(*pair.0, *pair.1, self.tolerance)) {
+            Some((at, (recorded, replayed))) => {
+                let agent = at % self.scenario.agents() + 1;
+                Err(format!(
+                    "{name}: at tick {tick}, agent {agent} has {recorded:?}, but the replay gives {replayed:?}"
+                ))
+            }
+            None => Ok(()),
+        }
     }
 }

@@ -119,7 +119,7 @@ fn examine(
     scenario: &Scenario,
     state: State,
 ) -> Result<(Checkpoint, Vec<Mark>), &'static str> {
-    let State { snapshot, tally, lengths, checksums, .. } = state;
+    let State { snapshot, mut tally, lengths, checksums, .. } = state;
     let contents = stream::contents(scenario);
     let marks: Option<Vec<Mark>> = contents
         .iter()
@@ -129,16 +129,25 @@ fn examine(
     let marks = marks
         .filter(|marks| marks.len() == contents.len())
         .ok_or("counts on rows that are missing")?;
-    let fits = |snapshot: &Snapshot| {
-        snapshot.fits(scenario.agents(), scenario.system.wiring.sources.len())
-    };
-    let snapshot = snapshot.map(Snapshot::from).filter(fits).ok_or("does not fit the scenario")?;
+    let snapshot = snapshot
+        .map(Snapshot::from)
+        .filter(|snapshot| scenario.admits(snapshot))
+        .ok_or("does not fit the scenario")?;
     let whole = match checksums.is_empty() {
         // Format 1 has none, so its rows are replayed.
         true => {
             let tolerance = if tally.foreign { super::replay::FOREIGN_TOLERANCE } else { 0.0 };
-            Replay { folder: folder.path(), scenario, dead: &[], tolerance, compared: 0 }
+            let mut replay = Replay {
+                folder: folder.path(),
+                scenario: &mut scenario.clone(),
+                dead: &[],
+                tolerance,
+                compared: 0,
+            };
+            // Nor did it follow since when the agents have agreed.
+            replay
                 .run(snapshot.tick, &|_, _| {})
+                .map(|replayed| tally.judge.agreed_since = replayed.end.tally.judge.agreed_since)
                 .is_ok()
         }
         false => marks.iter().map(|mark| mark.checksum).eq(checksums),

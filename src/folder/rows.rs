@@ -9,11 +9,11 @@ use std::path::Path;
 pub(crate) const NPY_HEADER_BYTES: usize = 128;
 
 /// The layout of one such file.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) struct Layout {
     pub name: &'static str,
-    /// The letter before the number in a column's name.
-    letter: char,
+    /// What stands before the number in the names of each run of columns.
+    prefixes: Vec<String>,
     /// The values in a row.
     pub width: usize,
     dt: f64,
@@ -25,7 +25,12 @@ impl Layout {
             opinet_scenario::Format::Csv => super::OPINIONS_CSV,
             opinet_scenario::Format::Npy => super::OPINIONS_NPY,
         };
-        Self { name, letter: 'y', width: scenario.agents(), dt: scenario.system.rule.dt }
+        Self {
+            name,
+            prefixes: vec!["y".to_owned()],
+            width: scenario.agents(),
+            dt: scenario.system.rule.scope.dt,
+        }
     }
 
     /// Absent without control.
@@ -33,21 +38,42 @@ impl Layout {
         let width = scenario.system.controlled.len();
         (width > 0).then_some(Self {
             name: super::CONTROLS,
-            letter: 'u',
+            prefixes: vec!["u".to_owned()],
             width,
-            dt: scenario.system.rule.dt,
+            dt: scenario.system.rule.scope.dt,
+        })
+    }
+
+    /// Absent unless variables of a rule are recorded.
+    pub fn state(scenario: &opinet_scenario::Scenario) -> Option<Self> {
+        let (program, opinions) =
+            (scenario.system.rule.program.as_ref()?, Self::opinions(scenario));
+        let prefixes: Vec<String> = scenario
+            .recorded_state
+            .iter()
+            .map(|&plane| format!("{}_", program.name(plane)))
+            .collect();
+        let name = if opinions.is_binary() { super::STATE_NPY } else { super::STATE_CSV };
+        (!prefixes.is_empty()).then(|| Self {
+            name,
+            width: prefixes.len() * opinions.width,
+            prefixes,
+            ..opinions
         })
     }
 
     pub fn is_binary(&self) -> bool {
-        self.name == super::OPINIONS_NPY
+        self.name.ends_with(".npy")
     }
 
     /// The header of a file that is `length` bytes long. Only a binary one depends on that.
     pub fn header(&self, length: u64) -> Vec<u8> {
         if !self.is_binary() {
             let mut header = b"tick,time".to_vec();
-            (1..=self.width).for_each(|number| _ = write!(header, ",{}{number}", self.letter));
+            for prefix in &self.prefixes {
+                (1..=self.width / self.prefixes.len())
+                    .for_each(|number| _ = write!(header, ",{prefix}{number}"));
+            }
             header.push(b'\n');
             return header;
         }
@@ -118,6 +144,10 @@ impl Reader {
         Ok(Self { layout, file, raw: Vec::new(), tick: 0, values: Vec::new() })
     }
 
+    pub fn name(&self) -> &'static str {
+        self.layout.name
+    }
+
     /// Moves to the next row and returns its tick; `None` at the end.
     pub fn advance(&mut self) -> Result<Option<Tick>, String> {
         let Layout { name, width, .. } = self.layout;
@@ -157,9 +187,9 @@ impl Reader {
         values.clear();
         values.extend(self.cells().map(|cell| cell.unwrap_or(f64::NAN)));
         self.values = values;
-        let (Layout { name, width, dt, .. }, tick) = (self.layout, self.tick);
+        let (Layout { name, width, dt, .. }, tick) = (&self.layout, self.tick);
         match &self.values[..] {
-            [_, time, values @ ..] if values.len() == width && *time == tick as f64 * dt => {
+            [_, time, values @ ..] if values.len() == *width && *time == tick as f64 * dt => {
                 Ok(values)
             }
             _ => Err(format!(

@@ -13,11 +13,12 @@ use std::path::{Path, PathBuf};
 const BUFFERED_BYTES: usize = 1 << 16;
 
 /// What such a file holds.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) enum Content {
     Opinions(Layout),
     Controls(Layout),
     Ages,
+    State(Layout),
 }
 
 /// Those of a run of `scenario`, in the order that checkpoints keep.
@@ -26,24 +27,27 @@ pub(crate) fn contents(scenario: &Scenario) -> Vec<Content> {
         Some(Content::Opinions(Layout::opinions(scenario))),
         Layout::controls(scenario).map(Content::Controls),
         scenario.clock.is_wall().then_some(Content::Ages),
+        Layout::state(scenario).map(Content::State),
     ];
     all.into_iter().flatten().collect()
 }
 
 impl Content {
-    fn layout(self) -> Option<Layout> {
+    fn layout(&self) -> Option<&Layout> {
         match self {
-            Content::Opinions(layout) | Content::Controls(layout) => Some(layout),
+            Content::Opinions(layout) | Content::Controls(layout) | Content::State(layout) => {
+                Some(layout)
+            }
             Content::Ages => None,
         }
     }
 
-    pub fn name(self) -> &'static str {
+    pub fn name(&self) -> &'static str {
         self.layout().map_or(AGES, |layout| layout.name)
     }
 
     /// A binary file's header changes as it grows, so checksums leave it out.
-    fn unchecked_bytes(self) -> u64 {
+    fn unchecked_bytes(&self) -> u64 {
         if self.layout().is_some_and(|layout| layout.is_binary()) {
             NPY_HEADER_BYTES as u64
         } else {
@@ -52,7 +56,7 @@ impl Content {
     }
 
     /// What the first `length` bytes of the file in `folder` are now, if it has that many.
-    pub fn mark(self, folder: &Path, length: u64) -> Option<Mark> {
+    pub fn mark(&self, folder: &Path, length: u64) -> Option<Mark> {
         let mut file = File::open(folder.join(self.name()))
             .ok()
             .filter(|file| file.metadata().is_ok_and(|file| file.len() >= length))?;
@@ -120,10 +124,12 @@ impl Stream {
         };
         stream.cut().map_err(cannot_write(&stream.path))?;
         if mark.is_none() {
-            stream.buffer =
-                content.layout().map_or_else(|| ages::header(scenario), |layout| layout.header(0));
+            stream.buffer = stream
+                .content
+                .layout()
+                .map_or_else(|| ages::header(scenario), |layout| layout.header(0));
             stream.flush()?;
-            stream.written.checksum *= u32::from(content.unchecked_bytes() == 0);
+            stream.written.checksum *= u32::from(stream.content.unchecked_bytes() == 0);
         }
         stream.saved = stream.written;
         Ok(stream)
@@ -135,7 +141,10 @@ impl Stream {
 
     pub fn add(&mut self, scenario: &Scenario, batch: &Batch) -> Result<(), Error> {
         let out = &mut self.buffer;
-        match self.content {
+        match &self.content {
+            Content::State(layout) => batch
+                .recorded_state(scenario)
+                .for_each(|(tick, row)| layout.encode(tick, &row, out)),
             Content::Opinions(layout) => {
                 batch.recorded(scenario).for_each(|(tick, row)| layout.encode(tick, row, out))
             }

@@ -18,11 +18,17 @@ pub(super) enum Command {
     Kill {
         agent: u32,
     },
-    Restart {
-        method: Option<String>,
-        #[serde(default)]
-        keep_events: bool,
-    },
+    Restart(Restart),
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Restart {
+    pub method: Option<String>,
+    /// A bundled example whose rule to use, or `averaging`; absent for the scenario's own.
+    pub rule: Option<String>,
+    #[serde(default)]
+    pub keep_events: bool,
 }
 
 #[derive(Debug)]

@@ -16,7 +16,7 @@ pub(super) fn render(view: &View) -> String {
         (
             "messages_sent",
             "Opinions sent, per directed link and tick.",
-            (view.channels * view.now.tick) as f64,
+            (view.channels * view.now.tick).saturating_sub(view.silences) as f64,
         ),
         ("messages_lost", "Opinions lost to faults and cuts.", view.lost as f64),
         ("recoveries", "Rollbacks after the loss of an agent or link.", view.recoveries.into()),

@@ -11,7 +11,7 @@ mod view;
 use crate::drive::{AnySimulation, Audience, Stop, now};
 use crate::story::Story;
 use crate::{Error, catalogue};
-use command::{Command, Request};
+use command::{Command, Request, Restart};
 use opinet_coordinator::{Failure, Step};
 use opinet_model::Tick;
 use opinet_scenario::{Scenario, Source};
@@ -38,6 +38,8 @@ pub(crate) struct Live {
     next_inspection: Instant,
     /// The scenario of a restart that has been asked for.
     next: Option<Scenario>,
+    /// The rule that it takes from elsewhere, if any.
+    next_rule: Option<String>,
     stop: Stop,
 }
 
@@ -63,6 +65,7 @@ impl Live {
                 pace,
                 next_inspection: Instant::now(),
                 next: None,
+                next_rule: None,
                 stop,
             },
             link,
@@ -73,7 +76,9 @@ impl Live {
     pub fn take_restart(&mut self) -> Option<Scenario> {
         let scenario = self.next.take()?;
         self.pace = Pace::new(&scenario);
-        self.view.lock().replace_with(View::new(&scenario, true, self.may_kill));
+        let mut view = View::new(&scenario, true, self.may_kill);
+        view.label = self.next_rule.take().unwrap_or(view.label);
+        self.view.lock().replace_with(view);
         Some(scenario)
     }
 
@@ -83,9 +88,7 @@ impl Live {
         while self.next.is_none() && self.stop.check().is_ok() {
             if let Ok(request) = self.requests.recv_timeout(IDLE) {
                 request.answer(|command| match command {
-                    Command::Restart { method, keep_events } => {
-                        self.restart(method, keep_events, scenario)
-                    }
+                    Command::Restart(restart) => self.restart(restart, scenario),
                     _ => Err(OVER.to_owned()),
                 });
             }
@@ -100,8 +103,8 @@ impl Live {
     ) -> Result<Result<(), String>, Failure> {
         let frontier = simulation.frontier();
         match command {
-            Command::Restart { method, keep_events } => {
-                return Ok(self.restart(method, keep_events, simulation.scenario()));
+            Command::Restart(restart) => {
+                return Ok(self.restart(restart, simulation.scenario()));
             }
             _ if frontier >= simulation.scenario().last_tick() => return Ok(Err(OVER.to_owned())),
             Command::Pause => self.pace.pause_at(frontier),
@@ -131,29 +134,24 @@ impl Live {
         Ok(Ok(()))
     }
 
-    fn restart(
-        &mut self,
-        method: Option<String>,
-        keep_events: bool,
-        present: &Scenario,
-    ) -> Result<(), String> {
-        self.next =
-            Some(self.prepare(method, keep_events, present).map_err(|error| error.to_string())?);
+    fn restart(&mut self, restart: Restart, present: &Scenario) -> Result<(), String> {
+        self.next_rule.clone_from(&restart.rule);
+        self.next = Some(self.prepare(restart, present).map_err(|error| error.to_string())?);
         Ok(())
     }
 
-    fn prepare(
-        &self,
-        method: Option<String>,
-        keep_events: bool,
-        present: &Scenario,
-    ) -> Result<Scenario, Error> {
+    fn prepare(&self, restart: Restart, present: &Scenario) -> Result<Scenario, Error> {
         let mut source = self.source.clone().ok_or_else(|| {
             Error::Input(
                 "this run was resumed, or its agents were started by someone else, so it cannot be restarted from here"
                     .to_owned(),
             )
         })?;
+        let Restart { method, rule, keep_events } = restart;
+        let method = method.or(rule.as_ref().map(|_| "none".to_owned()));
+        if let Some(rule) = rule {
+            source.take_rule_of(&catalogue::rule(&rule)?)?;
+        }
         source.set_value(
             "control.method",
             method.as_deref().unwrap_or(present.control.method.name()).into(),

@@ -8,11 +8,12 @@ use crate::story::Story;
 use opinet_coordinator::{Batch, Process, Step};
 use opinet_model::Tick;
 use opinet_model::block::Snapshot;
-use opinet_model::event::Action;
+use opinet_model::event::{Action, Standing};
 use opinet_scenario::Scenario;
+use opinet_scenario::words::figure;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -68,6 +69,8 @@ pub(super) struct View {
     trace: Trace,
     /// The method and errors of the run before a restart.
     previous: Value,
+    /// What tells this run from the next: its method, or its rule.
+    pub label: String,
     pub phase: Phase,
     pub paused: bool,
     speed: f64,
@@ -76,6 +79,11 @@ pub(super) struct View {
     pub applied: Vec<f64>,
     marks: Vec<Mark>,
     faults: Vec<Fault>,
+    standing: Standing,
+    /// Each variable of a rule, with its value for each drawn agent.
+    variables: Vec<(String, Vec<f64>)>,
+    /// The messages that were left unsent.
+    pub silences: u64,
     /// The events that there are and that have happened, when the faults were worked out.
     events_seen: Option<(usize, usize)>,
     /// For each drawn agent, its neighbours' numbers and the ages of their values.
@@ -96,17 +104,26 @@ impl View {
         let trace = Trace::new(scenario, &scene);
         let mut view = Self {
             edition: 1,
-            now: trace.row(0, &scenario.system.initial),
+            now: trace.row(scenario, 0, &scenario.system.initial),
             scene,
             trace,
             previous: Value::Null,
+            label: if scenario.system.rule.program.is_some() {
+                "its own rule"
+            } else {
+                scenario.control.method.name()
+            }
+            .to_owned(),
             phase: Phase::Planning,
             paused: false,
             speed: 1.0,
-            abilities: json!({ "restart": may_restart, "kill": may_kill, "speed": !scenario.clock.is_wall() }),
+            abilities: json!({ "restart": may_restart, "kill": may_kill, "speed": !scenario.clock.is_wall(), "rules": crate::catalogue::RULES }),
             applied: Vec::new(),
             marks: Vec::new(),
             faults: Vec::new(),
+            standing: Standing::default(),
+            variables: Vec::new(),
+            silences: 0,
             events_seen: None,
             neighbours: Vec::new(),
             processes: Vec::new(),
@@ -118,16 +135,19 @@ impl View {
             story: None,
             report: None,
         };
-        view.see_links(scenario, &Snapshot::default());
+        view.see_links(scenario, &Snapshot::start(&scenario.system));
         view.see_events(scenario);
         view
     }
 
     pub fn replace_with(&mut self, next: View) {
-        let rows: Vec<Value> =
-            self.trace.rows.iter().map(|row| json!({ "tick": row.tick, "rms": row.rms })).collect();
-        let previous =
-            json!({ "label": format!("rms before ({})", self.scene.method), "rows": rows });
+        let rows: Vec<Value> = self
+            .trace
+            .rows
+            .iter()
+            .map(|row| json!({ "tick": row.tick, "rms": row.rms, "spread": row.spread }))
+            .collect();
+        let previous = json!({ "label": format!("before ({})", self.label), "rows": rows });
         *self = View { edition: self.edition + 1, previous, ..next };
     }
 
@@ -171,7 +191,7 @@ impl View {
         if let Some((tick, opinions)) =
             snapshot.and_then(|state| Some((state.tick, &state.rows.last()?[..]))).or(collected)
         {
-            self.now = self.trace.row(tick, opinions);
+            self.now = self.trace.row(scenario, tick, opinions);
         }
         snapshot.into_iter().for_each(|snapshot| self.see_links(scenario, snapshot));
         let last = batch
@@ -201,7 +221,11 @@ impl View {
         };
         self.neighbours =
             self.scene.shown().map(|agent| heard(agent).take(SHOWN_NEIGHBOURS).collect()).collect();
-        self.lost = snapshot.lost();
+        (self.lost, self.silences) =
+            (snapshot.lost(), snapshot.links.iter().map(|link| link.silent).sum());
+        let names = scenario.system.rule.program.iter().flat_map(|program| &program.text.state);
+        let drawn = |plane: &Vec<f64>| self.scene.shown().map(|agent| plane[agent]).collect();
+        self.variables = names.cloned().zip(snapshot.latest_planes().iter().map(drawn)).collect();
     }
 
     fn see_events(&mut self, scenario: &Scenario) {
@@ -217,7 +241,19 @@ impl View {
                     pair.directions().for_each(|direction| _ = cuts.remove(&direction))
                 }
                 Action::Links(change) => links.change(&change),
-                Action::Nudge { .. } => {}
+                Action::Partition(ref side) => {
+                    let crosses = |&(a, b): &(u32, u32)| {
+                        side.binary_search(&a).is_ok() != side.binary_search(&b).is_ok()
+                    };
+                    let drawn = self
+                        .scene
+                        .lines
+                        .iter()
+                        .map(|line| line.link.map(|number| number as u32 - 1));
+                    cuts.extend(drawn.flat_map(|[a, b]| [(a, b), (b, a)]).filter(crosses));
+                }
+                Action::HealAll => cuts.clear(),
+                Action::Nudge { .. } | Action::Crash(_) | Action::Revive(_) | Action::Lie(_) => {}
             }
         }
         let fault = |[a, b]: [u32; 2]| {
@@ -240,6 +276,7 @@ impl View {
             .map(|line| fault(line.link.map(|number| number as u32 - 1)))
             .collect();
         self.marks = scene::marks(scenario);
+        self.standing = Standing::at(&scenario.events, self.now.tick);
     }
 
     fn process_of(&self, agent: usize) -> Option<&Process> {
@@ -255,11 +292,21 @@ impl View {
             .shown()
             .enumerate()
             .filter(|&(_, agent)| self.process_of(agent).is_some_and(|process| !process.alive));
+        let drawn = |agents: &BTreeSet<u32>| {
+            self.scene
+                .shown()
+                .enumerate()
+                .filter(|found| agents.contains(&(found.1 as u32)))
+                .map(|found| found.0)
+                .collect::<Vec<_>>()
+        };
         let selected = self.scene.shown().position(|agent| agent + 1 == known.agent).map(|at| {
             let process = self.process_of(known.agent - 1).map(|process| {
                 json!({ "pid": process.pid, "address": process.address, "alive": process.alive, "agents": process.agents.len() })
             });
-            json!({ "number": known.agent, "process": process, "neighbours": self.neighbours[at] })
+            // As text, since JSON has no infinity.
+            let variables: Vec<_> = self.variables.iter().map(|(name, values)| (name, figure(values[at], 6))).collect();
+            json!({ "number": known.agent, "process": process, "neighbours": self.neighbours[at], "variables": variables })
         });
         json!({
             "program": std::process::id(),
@@ -275,6 +322,8 @@ impl View {
             "marks": self.marks,
             "faults": self.faults,
             "dead": dead.map(|(at, _)| at).collect::<Vec<_>>(),
+            "crashed": drawn(&self.standing.crashed),
+            "liars": drawn(&self.standing.liars),
             "processes": self.processes.len(),
             "recoveries": self.recoveries,
             "last_loss": self.last_loss,

@@ -111,7 +111,7 @@ fn recorded(folder: &Path, scenario: &Scenario, scene: &Scene) -> Result<Trace, 
     let mut opinions = Reader::open(folder, Layout::opinions(scenario))?;
     while let Some(tick) = opinions.advance()? {
         if trace.wants_opinions(tick) {
-            trace.add_opinions(tick, opinions.values()?);
+            trace.add_opinions(scenario, tick, opinions.values()?);
         }
     }
     if let Some(layout) = Layout::controls(scenario) {
@@ -130,6 +130,7 @@ fn uncontrolled(scenario: &Scenario, scene: &Scene, stop: &Stop) -> Result<Trace
     let trace = Trace::new(scenario, scene);
     let mut free = scenario.clone();
     (free.clock, free.record_every) = (Clock::Lockstep(None), trace.spacing());
+    (free.stops_at_consensus, free.recorded_state) = (false, Vec::new());
     free.control.method = Method::None;
     free.system.controlled.clear();
     let mut simulation = drive::local(free, Default::default(), trace);

@@ -35,6 +35,8 @@ pub(crate) struct Scene {
     /// The number of the agent that each control acts on.
     pub controlled: Vec<usize>,
     pub method: &'static str,
+    /// Whether a user's rule takes the place of the built-in model.
+    ruled: bool,
     target: f64,
     tolerance: f64,
     horizon: Tick,
@@ -70,6 +72,7 @@ impl Scene {
                 .map(|&agent| agent as usize + 1)
                 .collect(),
             method: scenario.control.method.name(),
+            ruled: scenario.system.rule.program.is_some(),
             target: scenario.system.rule.target,
             tolerance: scenario.tolerance,
             horizon: scenario.ticks,
@@ -102,6 +105,11 @@ fn label(event: &Event) -> String {
         Action::Cut(pair) => link("cut", pair),
         Action::Heal(pair) => link("heal", pair),
         Action::Nudge { agent, .. } => format!("nudge {}", agent + 1),
+        Action::Crash(agent) => format!("crash {}", agent + 1),
+        Action::Revive(agent) => format!("revive {}", agent + 1),
+        Action::Lie(ref lie) => format!("{} lies", lie.agent + 1),
+        Action::Partition(_) => "partition".to_owned(),
+        Action::HealAll => "heal all".to_owned(),
         Action::Links(change) => {
             let named = [("delay", change.delay), ("jitter", change.jitter), ("loss", change.loss)];
             let parts: Vec<String> = named

@@ -15,7 +15,7 @@ pub(crate) struct Row {
     pub tick: Tick,
     /// Of the agents that the scene shows.
     opinions: Vec<f64>,
-    /// Of all agents.
+    /// Of all agents that the verdict counts.
     pub rms: f64,
     pub largest: f64,
     pub spread: f64,
@@ -83,8 +83,8 @@ impl Trace {
     }
 
     /// The row of `tick`, whether or not the trace keeps it.
-    pub fn row(&self, tick: Tick, opinions: &[f64]) -> Row {
-        let (target, figures) = (self.sampling.target, Figures::of(opinions, self.sampling.target));
+    pub fn row(&self, scenario: &Scenario, tick: Tick, opinions: &[f64]) -> Row {
+        let (target, figures) = (self.sampling.target, Figures::judged(scenario, tick, opinions));
         let opinions = self
             .sampling
             .agents
@@ -96,8 +96,8 @@ impl Trace {
         Row { tick, opinions, rms, largest, spread }
     }
 
-    pub fn add_opinions(&mut self, tick: Tick, opinions: &[f64]) {
-        self.rows.push(self.row(tick, opinions));
+    pub fn add_opinions(&mut self, scenario: &Scenario, tick: Tick, opinions: &[f64]) {
+        self.rows.push(self.row(scenario, tick, opinions));
     }
 
     pub fn add_controls(&mut self, tick: Tick, controls: &[f64]) {
@@ -110,7 +110,7 @@ impl Trace {
     pub fn add(&mut self, scenario: &Scenario, batch: &Batch) {
         for (tick, opinions) in batch.recorded(scenario) {
             if self.wants_opinions(tick) {
-                self.add_opinions(tick, opinions);
+                self.add_opinions(scenario, tick, opinions);
             }
         }
         for (tick, controls) in

@@ -72,7 +72,7 @@ impl Sweep<'_> {
 
     fn one(&self, run: usize, shared: SharedPlan) -> Result<(u64, Summary), Error> {
         let scenario = self.grid.scenario(run)?;
-        let seed = scenario.system.rule.seed;
+        let seed = scenario.system.rule.scope.seed;
         self.simulate(scenario, shared)
             .map(|summary| (seed, summary))
             .map_err(|error| self.grid.blame(run, error))
@@ -84,7 +84,7 @@ impl Sweep<'_> {
         shared: SharedPlan,
     ) -> Result<Summary, Error> {
         // Nothing is recorded, so collect no more rows than the verdict needs.
-        scenario.record_every = scenario.last_tick();
+        (scenario.record_every, scenario.recorded_state) = (scenario.last_tick(), Vec::new());
         let began = Instant::now();
         let shared = if scenario.equations_use_seed { SharedPlan::default() } else { shared };
         let plan = shared

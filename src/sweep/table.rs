@@ -15,7 +15,8 @@ use std::path::PathBuf;
 /// The summary's scalar fields. New ones go at the end.
 const COLUMNS: &str = "format verdict agents processes ticks final_rms final_max_error final_spread final_mean hold_max_error \
     control_cost agreed_value diverged.tick diverged.agent messages.sent messages.lost messages.mean_age planner.iterations \
-    planner.converged wall.missed_deadlines wall.latency_ms recoveries seconds.plan seconds.launch seconds.run";
+    planner.converged wall.missed_deadlines wall.latency_ms recoveries seconds.plan seconds.launch seconds.run \
+    consensus_tick messages.to_consensus stopped";
 
 /// The report and the terminal show no more combinations than this.
 const MOST_POINTS: usize = 5000;

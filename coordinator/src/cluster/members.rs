@@ -207,6 +207,12 @@ impl Members {
         summarise(&self.lost.values().cloned().collect::<Vec<_>>())
     }
 
+    pub fn has(&self, place: usize, feature: Feature) -> bool {
+        self.members
+            .get(place)
+            .is_some_and(|member| check_features(&member.hello, &[feature]).is_ok())
+    }
+
     pub fn has_foreigners(&self) -> bool {
         self.members.iter().any(|member| member.hello.implementation != IMPLEMENTATION)
     }

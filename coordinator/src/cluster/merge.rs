@@ -3,7 +3,9 @@
 use crate::network::Collected;
 use crate::{Absence, Checkpoint};
 use opinet_model::Tick;
-use opinet_model::block::{LinkState, Order, Report, Snapshot, Used};
+use opinet_model::block::{LinkState, Mismatch, Order, Pulse, Report, Snapshot, Used, Watch};
+use opinet_model::event::Standing;
+use opinet_model::system::{self, Shape};
 use opinet_proto::v1;
 use opinet_scenario::Scenario;
 use std::collections::{BTreeSet, VecDeque};
@@ -18,7 +20,11 @@ struct Share {
     sources: Vec<usize>,
     /// The columns of its controls among all controls.
     columns: Vec<usize>,
+    /// Whether it can report pulses. If not, it is asked for every opinion, and we work them out.
+    pulses: bool,
     reports: VecDeque<Report>,
+    /// What its next stage starts from, while the mean is being gathered.
+    stage: Option<Vec<f64>>,
     dead: bool,
     /// On the wall clock: its last snapshot, without the rows, to keep its counts should it die.
     counts: Snapshot,
@@ -28,9 +34,18 @@ struct Share {
 #[derive(Debug)]
 struct Expected {
     ticks: Range<Tick>,
-    rows: usize,
+    record: Vec<Tick>,
+    /// The variables of a rule that come with each row.
+    variables: usize,
     controlled_ticks: usize,
     snapshot: bool,
+}
+
+impl Expected {
+    /// The ticks that have a pulse.
+    fn reached(&self) -> std::ops::RangeInclusive<Tick> {
+        (self.ticks.start + 1).min(self.ticks.end)..=self.ticks.end
+    }
 }
 
 #[derive(Debug)]
@@ -41,7 +56,11 @@ pub(super) struct Merger {
     horizon: Tick,
     width: usize,
     wall_clock: bool,
-    /// On the wall clock, the last opinions collected.
+    watch: Watch,
+    shape: Shape,
+    /// The variables of a rule.
+    state: usize,
+    /// On the wall clock, the last opinions collected, and then the last of each variable.
     latest: Vec<f64>,
     /// On the wall clock, the last tick of each agent whose reports have run out.
     died: Vec<Option<Tick>>,
@@ -49,10 +68,15 @@ pub(super) struct Merger {
 }
 
 impl Merger {
-    pub fn new(scenario: &Scenario, ranges: &[Range<usize>], checkpoint: &Checkpoint) -> Self {
+    pub fn new(
+        scenario: &Scenario,
+        ranges: &[Range<usize>],
+        checkpoint: &Checkpoint,
+        has_pulse: impl Fn(usize) -> bool,
+    ) -> Self {
         let from = checkpoint.snapshot.as_ref();
         let (system, wall_clock) = (&scenario.system, scenario.clock.is_wall());
-        let share = |agents: &Range<usize>| {
+        let share = |(place, agents): (usize, &Range<usize>)| {
             let sources = &system.wiring.sources[system.wiring.links_into(agents.clone())];
             let heard = sources
                 .iter()
@@ -63,6 +87,8 @@ impl Merger {
                 links: sources.len(),
                 sources: heard.collect(),
                 columns: Vec::new(),
+                pulses: has_pulse(place),
+                stage: None,
                 reports: VecDeque::new(),
                 dead: false,
                 counts: from
@@ -75,7 +101,7 @@ impl Merger {
                     .unwrap_or_default(),
             }
         };
-        let mut shares: Vec<Share> = ranges.iter().map(share).collect();
+        let mut shares: Vec<Share> = ranges.iter().enumerate().map(share).collect();
         for (column, &agent) in system.controlled.iter().enumerate() {
             shares[ranges.partition_point(|range| range.end <= agent as usize)]
                 .columns
@@ -96,10 +122,21 @@ impl Merger {
             horizon: scenario.ticks,
             width: system.controlled.len(),
             wall_clock,
+            watch: scenario.watch(),
+            shape: system.rule.shape(),
+            state: system.starts.len(),
             latest: from
                 .filter(|_| wall_clock)
-                .and_then(|snapshot| snapshot.rows.last())
-                .cloned()
+                .map(|snapshot| {
+                    snapshot
+                        .rows
+                        .last()
+                        .into_iter()
+                        .chain(snapshot.latest_planes().iter().take(system.starts.len()))
+                        .flatten()
+                        .copied()
+                        .collect()
+                })
                 .unwrap_or_default(),
             round_trips: (0, 0.0),
         }
@@ -118,13 +155,44 @@ impl Merger {
     pub fn expect(&mut self, order: &Order) {
         let from = std::mem::replace(&mut self.ordered, order.until);
         let controlled_ticks = order.until.min(self.horizon).saturating_sub(from) as usize;
-        let (rows, snapshot) = (order.record.len(), order.snapshot);
+        let (variables, snapshot) = (if order.variables { self.state } else { 0 }, order.snapshot);
         self.expected.push_back(Expected {
             ticks: from..order.until,
-            rows,
+            record: order.record.clone(),
+            variables,
             controlled_ticks,
             snapshot,
         });
+    }
+
+    /// The part of `place` in the order that was noted last, whose `controls` are for all.
+    pub fn order_for(&self, place: usize, order: &v1::Order, controls: &[f64]) -> v1::Order {
+        let order = v1::Order { controls: self.controls_for(place, controls), ..order.clone() };
+        match self.expected.back().filter(|_| !self.shares[place].pulses) {
+            Some(expected) => {
+                v1::Order { record: expected.reached().collect(), watch: None, ..order }
+            }
+            None => order,
+        }
+    }
+
+    /// Takes what a process's next stage starts from, and returns the mean once all have come.
+    pub fn share_stage(&mut self, place: usize, values: Vec<f64>) -> Result<Option<f64>, Mismatch> {
+        let share = &mut self.shares[place];
+        if values.len() != share.agents.len() || share.stage.replace(values).is_some() {
+            return Err(Mismatch("sent a stage that does not fit its order"));
+        }
+        let complete = self.shares.iter().all(|share| share.stage.is_some());
+        Ok(complete.then(|| {
+            system::mean(
+                &self
+                    .shares
+                    .iter_mut()
+                    .filter_map(|share| share.stage.take())
+                    .flatten()
+                    .collect::<Vec<_>>(),
+            )
+        }))
     }
 
     /// Goes on without the process of `place`, if the clock allows that and its opinions are known.
@@ -145,23 +213,41 @@ impl Merger {
             return false;
         };
         report.snapshot = report.snapshot.filter(|_| expected.snapshot);
+        if !share.pulses {
+            let (every, rows) = (std::mem::take(&mut report.opinions), expected.reached());
+            if every.len() != rows.clone().count() * share.agents.len() {
+                return false;
+            }
+            report.pulses = every
+                .chunks(share.agents.len())
+                .map(|row| Pulse { done: false, ..self.watch.measure(row, std::iter::empty()) })
+                .collect();
+            let recorded = rows
+                .zip(every.chunks(share.agents.len()))
+                .filter(|row| expected.record.binary_search(&row.0).is_ok());
+            report.opinions = recorded.flat_map(|row| row.1).copied().collect();
+        }
         let Range { start: from, end: until } = expected.ticks;
         let used_ticks = (from..until).flat_map(|tick| share.sources.iter().map(move |_| tick));
-        let fits = report.opinions.len() == expected.rows * share.agents.len()
+        let fits = report.opinions.len() == expected.record.len() * share.agents.len()
+            && report.variables.len() == report.opinions.len() * expected.variables
+            && report.pulses.len() == expected.reached().count()
             && report.controls.len() == expected.controlled_ticks * share.columns.len()
             && report.used.len() == (until - from) as usize * share.sources.len()
-            && report
-                .used
-                .iter()
-                .zip(used_ticks)
-                .all(|(used, tick)| used.age <= tick || *used == Used::NOTHING)
+            && report.used.iter().zip(used_ticks).all(|(used, tick)| {
+                used.age <= tick && used.values.len() == self.shape.width()
+                    || *used == Used::NOTHING
+            })
             && report.divergence.is_none_or(|at| {
-                (from..=until).contains(&at.tick) && share.agents.contains(&(at.agent as usize))
+                (from..=until).contains(&at.tick)
+                    && share.agents.contains(&(at.agent as usize))
+                    && at.plane < self.shape.planes
             })
             && (report.divergence.is_some()
                 || report.opinions.iter().chain(&report.controls).all(|value| value.is_finite()))
             && report.snapshot.as_ref().map_or(!expected.snapshot, |state| {
-                state.tick == until && state.fits(share.agents.len(), share.links)
+                state.tick == until
+                    && state.fits(share.agents.len(), share.links, self.shape.planes)
             });
         if fits {
             share.reports.push_back(report);
@@ -181,7 +267,7 @@ impl Merger {
     }
 
     /// The answer to the oldest order, once every living process has reported on it.
-    pub fn take(&mut self) -> Option<Collected> {
+    pub fn take(&mut self, scenario: &Scenario) -> Option<Collected> {
         if self.shares.iter().any(|share| share.reports.is_empty() && !share.dead) {
             return None;
         }
@@ -197,15 +283,24 @@ impl Merger {
         }
         let absences = deaths.then(|| self.absences());
         let report = Report {
-            opinions: self.opinions(&expected, &reports),
+            opinions: self.rows(expected.record.len(), 0..1, &reports, |report| &report.opinions),
+            variables: self.rows(
+                expected.record.len(),
+                1..1 + expected.variables,
+                &reports,
+                |report| &report.variables,
+            ),
+            pulses: self.pulses(&expected, &reports, scenario),
             controls: self.controls(&expected, &reports),
             used: self.used(&expected, &reports),
             divergence: reports.iter().flatten().filter_map(|report| report.divergence).min(),
             snapshot: self.snapshot(reports),
         };
         if self.wall_clock {
-            self.latest =
-                report.opinions.rchunks(report.opinions.len() / expected.rows).next()?.to_vec();
+            let last = |values: &[f64]| {
+                values[values.len() - values.len() / expected.record.len()..].to_vec()
+            };
+            self.latest = [last(&report.opinions), last(&report.variables)].concat();
         }
         Some(Collected {
             report,
@@ -215,19 +310,58 @@ impl Merger {
         })
     }
 
-    fn opinions(&self, expected: &Expected, reports: &[Option<Report>]) -> Vec<f64> {
-        let mut opinions = Vec::with_capacity(
-            expected.rows * self.shares.last().map_or(0, |share| share.agents.end),
-        );
-        for row in 0..expected.rows {
+    fn agents(&self) -> usize {
+        self.shares.last().map_or(0, |share| share.agents.end)
+    }
+
+    /// Joins `count` rows of `planes`, which `part` finds in a report.
+    fn rows(
+        &self,
+        count: usize,
+        planes: Range<usize>,
+        reports: &[Option<Report>],
+        part: fn(&Report) -> &[f64],
+    ) -> Vec<f64> {
+        let mut joined = Vec::with_capacity(count * planes.len() * self.agents());
+        for (row, plane) in (0..count).flat_map(|_| planes.clone()).enumerate() {
             for (Share { agents, .. }, report) in self.shares.iter().zip(reports) {
-                opinions.extend_from_slice(match report {
-                    Some(report) => &report.opinions[row * agents.len()..][..agents.len()],
-                    None => &self.latest[agents.clone()],
+                joined.extend_from_slice(match report {
+                    Some(report) => &part(report)[row * agents.len()..][..agents.len()],
+                    None => &self.latest[plane * self.agents()..][agents.clone()],
                 });
             }
         }
-        opinions
+        joined
+    }
+
+    /// A process that has died stands as it last did, and keeps nobody from being done.
+    fn pulses(
+        &self,
+        expected: &Expected,
+        reports: &[Option<Report>],
+        scenario: &Scenario,
+    ) -> Vec<Pulse> {
+        let mut pulses = vec![Pulse::EMPTY; expected.reached().count()];
+        for (Share { agents, .. }, report) in self.shares.iter().zip(reports) {
+            for (at, (pulse, tick)) in pulses.iter_mut().zip(expected.reached()).enumerate() {
+                *pulse = pulse.and(report.as_ref().map_or_else(
+                    || {
+                        let unjudged = Standing::at(&scenario.events, tick)
+                            .unjudged
+                            .into_iter()
+                            .map(|agent| agent as usize);
+                        self.watch.measure(
+                            &self.latest[agents.clone()],
+                            unjudged
+                                .filter(|agent| agents.contains(agent))
+                                .map(|agent| agent - agents.start),
+                        )
+                    },
+                    |report| report.pulses[at],
+                ));
+            }
+        }
+        pulses
     }
 
     fn controls(&self, expected: &Expected, reports: &[Option<Report>]) -> Vec<f64> {
@@ -250,10 +384,10 @@ impl Merger {
             for (share, report) in self.shares.iter().zip(reports) {
                 all.extend(share.sources.iter().enumerate().map(|(link, source)| {
                     let Some(report) = report else { return Used::NOTHING };
-                    let Used { age, value } = report.used[step * share.sources.len() + link];
+                    let Used { age, ref values } = report.used[step * share.sources.len() + link];
                     let unreported =
                         self.died[*source].is_some_and(|last| tick.saturating_sub(age) > last);
-                    Used { age, value: value.filter(|_| unreported) }
+                    Used { age, values: if unreported { values.clone() } else { Vec::new() } }
                 }));
             }
         }
@@ -273,11 +407,25 @@ impl Merger {
     fn snapshot(&mut self, reports: Vec<Option<Report>>) -> Option<Snapshot> {
         let model = reports.iter().flatten().next()?.snapshot.as_ref()?;
         let (tick, rows, mut whole) = (model.tick, model.rows.len(), Snapshot::default());
+        let agents = self.agents();
         for (share, report) in self.shares.iter_mut().zip(reports) {
             let Some(part) = report.and_then(|report| report.snapshot) else {
                 share.counts.links.resize(share.links, LinkState::default());
-                let rows = vec![self.latest[share.agents.clone()].to_vec(); rows];
-                whole.append(Snapshot { tick, rows, ..share.counts.clone() });
+                let held = |plane: usize| {
+                    self.latest
+                        .get(plane * agents..)
+                        .filter(|rest| !rest.is_empty())
+                        .map_or(vec![0.0; share.agents.len()], |rest| {
+                            rest[share.agents.clone()].to_vec()
+                        })
+                };
+                let planes = (0..rows).flat_map(|_| (1..self.shape.planes).map(held)).collect();
+                whole.append(Snapshot {
+                    tick,
+                    rows: vec![held(0); rows],
+                    planes,
+                    ..share.counts.clone()
+                });
                 continue;
             };
             if self.wall_clock {

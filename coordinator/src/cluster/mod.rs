@@ -75,7 +75,7 @@ pub struct Cluster {
 impl Cluster {
     pub(crate) fn new(scenario: &Scenario, members: Members, timeout: Duration) -> Self {
         Self {
-            merger: Merger::new(scenario, &members.ranges, &Checkpoint::default()),
+            merger: Merger::new(scenario, &members.ranges, &Checkpoint::default(), |_| true),
             watchdog: Watchdog::new(timeout, None, 0),
             members,
             phase: Phase::Gathering,
@@ -104,7 +104,8 @@ impl Cluster {
         self.breakages.clear();
         self.unannounced.clear();
         let (ranges, absent) = (self.members.ranges.clone(), from.absent());
-        self.merger = Merger::new(scenario, &ranges, from);
+        self.merger =
+            Merger::new(scenario, &ranges, from, |place| self.members.has(place, Feature::Pulse));
         self.watchdog = Watchdog::new(self.patience(), scenario.clock.wall_tick(), from.tick());
         for (place, spec) in scenario.blocks(&ranges).enumerate() {
             let spec = BlockSpec { absent: absent.clone(), ..spec };
@@ -164,6 +165,18 @@ impl Cluster {
                     self.lose(place, "sent a report that does not fit its order");
                 }
             }
+            (Some(agent_message::Kind::Stage(row)), Phase::Running) => {
+                match self.merger.share_stage(place, row.opinions) {
+                    Ok(mean) => {
+                        for (place, mean) in
+                            (0..self.members.ranges.len()).zip(mean.into_iter().cycle())
+                        {
+                            self.members.send(place, Kind::Mean(v1::Mean { mean: Some(mean) }));
+                        }
+                    }
+                    Err(mismatch) => self.lose(place, mismatch.0),
+                }
+            }
             (Some(agent_message::Kind::Trouble(trouble)), phase) => {
                 let (name, running) = (self.members.name(place), matches!(phase, Phase::Running));
                 let said: String =
@@ -193,7 +206,7 @@ impl Cluster {
     }
 
     /// Acts on what has been silent for too long.
-    fn enforce_deadlines(&mut self) {
+    fn enforce_deadlines(&mut self, scenario: &Scenario) {
         let (patience, waited) = (self.patience(), self.now - self.phase_began);
         match &self.phase {
             Phase::Linking(awaited) if waited > 3 * patience => {
@@ -210,7 +223,7 @@ impl Cluster {
                     self.merger.awaited(),
                     format!("gave no report for {} s (twice --timeout)", patience.as_secs_f64()),
                 );
-                if self.watchdog.needs_nobody() {
+                if self.watchdog.needs_nobody(scenario.system.rule.scheme.stages().len() > 1) {
                     awaited.into_iter().for_each(|place| self.lose(place, &what));
                 } else {
                     // Most of them only wait for the one at fault, who will fail the roll call, or
@@ -244,14 +257,8 @@ impl Cluster {
                 Some(Update::Lost(self.members.losses().or(silence).or(broken).unwrap_or_default()))
             }
             Phase::Running => {
-                let Some(mut collected) = self.merger.take() else { return Ok(None) };
-                let links = scenario.system.wiring.sources.len();
-                if collected
-                    .report
-                    .snapshot
-                    .as_ref()
-                    .is_some_and(|whole| !whole.fits(scenario.agents(), links))
-                {
+                let Some(mut collected) = self.merger.take(scenario) else { return Ok(None) };
+                if collected.report.snapshot.as_ref().is_some_and(|whole| !scenario.admits(whole)) {
                     return Err(Failure::Broken("the agents' snapshots do not fit together; one of them breaks the protocol".to_owned()));
                 }
                 self.watchdog.collected(self.now);
@@ -287,7 +294,7 @@ impl Network for Cluster {
             match self.members.inbox.take() {
                 Some(news) => self.hear(news, scenario.clock.is_wall())?,
                 None => {
-                    self.enforce_deadlines();
+                    self.enforce_deadlines(scenario);
                     return Ok(self.conclude(scenario)?.unwrap_or(Update::Pending));
                 }
             }
@@ -304,7 +311,7 @@ impl Network for Cluster {
     }
 
     fn check_event(&self, scenario: &Scenario, event: &Event) -> Result<(), InputError> {
-        self.members.check(&[])?;
+        self.members.check(event.action.feature().as_slice())?;
         size::check(scenario, &self.members.ranges, Some(event))
     }
 
@@ -320,16 +327,15 @@ impl Network for Cluster {
             let controls = std::mem::take(&mut order.controls);
             let order = v1::Order::from(order);
             for place in 0..self.members.ranges.len() {
-                self.members.send(
-                    place,
-                    Kind::Order(v1::Order {
-                        controls: self.merger.controls_for(place, &controls),
-                        ..order.clone()
-                    }),
-                );
+                self.members
+                    .send(place, Kind::Order(self.merger.order_for(place, &order, &controls)));
             }
         }
         Ok(())
+    }
+
+    fn restart(&mut self) {
+        self.enter(Phase::Gathering);
     }
 
     fn amend(&mut self, amendment: Amendment) {

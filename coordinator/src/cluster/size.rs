@@ -28,11 +28,13 @@ pub(super) fn check(
             delay = delay.max(links.longest_delay());
         }
     }
+    let shape = scenario.system.rule.shape();
     let delay = delay.min(scenario.last_tick());
-    let rows = (delay + scenario.clock.patience()).min(scenario.last_tick()) + 2;
-    let link_bytes = if plain { 0 } else { LINK_BYTES + IN_FLIGHT_BYTES * delay };
+    let rows = (delay + scenario.clock.spare_ticks()).min(scenario.last_tick()) + 2;
+    let link_bytes =
+        if plain { 0 } else { LINK_BYTES + 16 * shape.width() as u64 + IN_FLIGHT_BYTES * delay };
     let bytes = |agents: &Range<usize>| {
-        8 * rows * agents.len() as u64
+        8 * rows * shape.planes as u64 * agents.len() as u64
             + link_bytes * scenario.system.wiring.links_into(agents.clone()).len() as u64
     };
     match ranges.iter().map(bytes).max().unwrap_or(0).div_ceil(LARGEST_MESSAGE as u64) {

@@ -76,8 +76,12 @@ impl Watchdog {
     }
 
     /// Whether an agent could finish that order by itself, so that it has only itself to blame.
-    pub fn needs_nobody(&self) -> bool {
+    /// In a first tick it could, unless that has `later_stages`.
+    pub fn needs_nobody(&self, later_stages: bool) -> bool {
         self.wall_tick.is_some()
-            || self.open.front().is_some_and(|given| given.until <= self.start + 1)
+            || self
+                .open
+                .front()
+                .is_some_and(|given| given.until <= self.start + Tick::from(!later_stages))
     }
 }

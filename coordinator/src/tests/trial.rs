@@ -38,7 +38,7 @@ impl Recorder for Disk {
     fn record(&mut self, scenario: &Scenario, batch: &Batch) -> Result<(), Failure> {
         self.rows.opinions.extend(batch.recorded(scenario).flat_map(|row| row.1));
         self.rows.controls.extend(&batch.controls);
-        self.rows.used.extend(&batch.used);
+        self.rows.used.extend_from_slice(&batch.used);
         if batch.checkpoint {
             self.saved = self.rows.clone();
         }
@@ -124,9 +124,9 @@ impl Trial {
         }
         let scenario = source.resolve().unwrap();
         Self {
-            world: Arc::new(Mutex::new(World::new(scenario.system.rule.seed, places))),
+            world: Arc::new(Mutex::new(World::new(scenario.system.rule.scope.seed, places))),
             faults: Vec::new(),
-            dice: Dice::new(scenario.system.rule.seed),
+            dice: Dice::new(scenario.system.rule.scope.seed),
             plan: Arc::new(opinet_control::plan(&scenario, &|_| Ok(())).unwrap()),
             scenario,
             places,
@@ -373,6 +373,6 @@ fn assert_replays(scenario: &Scenario, rows: &Rows, end: &Checkpoint) {
                 .collect::<Vec<_>>(),
         );
         block.deliver_as(used).unwrap();
-        block.step(controls.next().unwrap_or_default(), 0.0, 0.0);
+        block.take_tick(controls.next().unwrap_or_default());
     }
 }

@@ -3,14 +3,14 @@
 //! An agent process holds one block, and the in-process engine holds one block of all agents. The
 //! caller owns the sockets and the clock; a [`Worker`] answers "can I tick, and what do I send?".
 
-mod delivery;
-mod history;
+mod pulse;
 mod snapshot;
 mod spec;
 mod state;
 mod worker;
 
-pub use delivery::{Used, plain_age_sum};
+pub use crate::delivery::{Used, plain_age_sum};
+pub use pulse::{Pulse, Watch};
 pub use snapshot::{LinkState, Snapshot};
 pub use spec::{BlockSpec, LocalControl, Peer, partition};
 pub use state::Block;

@@ -1,6 +1,7 @@
 //! The whole state of some agents between two ticks.
 
 use crate::Tick;
+use crate::system::System;
 use std::collections::VecDeque;
 use std::ops::Range;
 
@@ -9,10 +10,14 @@ use std::ops::Range;
 pub struct LinkState {
     /// The tick at which the value in use was sent.
     pub sent: Tick,
+    /// Under Runge–Kutta: whether any message has arrived, so that it is more than the starting value.
+    pub started: bool,
     /// That value.
     pub value: f64,
     /// The listener's own opinion at that tick.
     pub own: f64,
+    /// The further numbers of the message, then the listener's own at any further stages.
+    pub more: Vec<f64>,
     /// The tick at which the value arrived.
     pub arrived: Tick,
     /// The first tick whose message has no fate yet.
@@ -23,6 +28,8 @@ pub struct LinkState {
     pub in_flight: VecDeque<(Tick, f64)>,
     /// Messages lost so far, to cuts too.
     pub lost: u64,
+    /// Ticks so far in which the sender said nothing.
+    pub silent: u64,
     /// The sum over all ticks so far of the age of the value used.
     pub age_sum: u64,
 }
@@ -36,6 +43,8 @@ pub struct Snapshot {
     pub tick: Tick,
     /// The opinions at that tick and at those before it that links may still need, oldest first.
     pub rows: Vec<Vec<f64>>,
+    /// For each of those ticks, each further plane: a rule's variables, or the later stages.
+    pub planes: Vec<Vec<f64>>,
     /// The state of each incoming link; empty while all links have only one fixed delay.
     pub links: Vec<LinkState>,
     /// How often a value of each age was used.
@@ -45,11 +54,35 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// The state before the events of tick 0, when every agent speaks and none is done.
+    pub fn start(system: &System) -> Self {
+        let shape = system.rule.shape();
+        let plane = |plane: usize| {
+            system
+                .starts
+                .get(plane - 1)
+                .cloned()
+                .unwrap_or_else(|| vec![f64::from(Some(plane) == shape.send); system.agents()])
+        };
+        Self {
+            rows: vec![system.initial.clone()],
+            planes: (1..shape.planes).map(plane).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// The planes besides the opinions, at its tick.
+    pub fn latest_planes(&self) -> &[Vec<f64>] {
+        &self.planes[self.planes.len() - self.planes.len() / self.rows.len().max(1)..]
+    }
+
     /// Adds the agents that come next.
     pub fn append(&mut self, next: Snapshot) {
         self.tick = next.tick;
-        self.rows.resize(next.rows.len(), Vec::new());
-        self.rows.iter_mut().zip(next.rows).for_each(|(row, more)| row.extend(more));
+        for (rows, more) in [(&mut self.rows, next.rows), (&mut self.planes, next.planes)] {
+            rows.resize(more.len(), Vec::new());
+            rows.iter_mut().zip(more).for_each(|(row, more)| row.extend(more));
+        }
         self.links.extend(next.links);
         self.ages.resize(self.ages.len().max(next.ages.len()), 0);
         self.ages.iter_mut().zip(next.ages).for_each(|(count, more)| *count += more);
@@ -62,21 +95,23 @@ impl Snapshot {
         Snapshot {
             tick: self.tick,
             rows: self.rows.iter().map(|row| row[agents.clone()].to_vec()).collect(),
+            planes: self.planes.iter().map(|row| row[agents.clone()].to_vec()).collect(),
             links: self.links.get(links).unwrap_or_default().to_vec(),
             ages: if first { self.ages.clone() } else { Vec::new() },
             missed_deadlines: if first { self.missed_deadlines } else { 0 },
         }
     }
 
-    /// Whether this could be the state of `agents` with `links` between them.
-    pub fn fits(&self, agents: usize, links: usize) -> bool {
+    /// Whether this could be the state of `agents` with `links` between them, and `planes` values each.
+    pub fn fits(&self, agents: usize, links: usize, planes: usize) -> bool {
         let oldest = self.tick.saturating_add(1).checked_sub(self.rows.len() as Tick);
         let sound = |link: &LinkState| {
             let flown = link.in_flight.iter().map(|message| message.0);
             flown.chain([link.sent, link.arrived, link.unsent]).all(|tick| tick <= self.tick)
         };
         oldest.is_some_and(|oldest| oldest <= self.tick)
-            && self.rows.iter().all(|row| row.len() == agents)
+            && self.rows.iter().chain(&self.planes).all(|row| row.len() == agents)
+            && self.planes.len() == self.rows.len() * (planes - 1)
             && (self.links.is_empty() || self.links.len() == links)
             && self.links.iter().all(sound)
     }

@@ -1,12 +1,13 @@
 //! Carries out the coordinator's orders on a block, and queues what its peers must hear.
 
-use super::{Block, BlockSpec, LocalControl, Mismatch, Snapshot, Used};
+use super::{Block, BlockSpec, LocalControl, Mismatch, Pulse, Snapshot, Used, Watch};
 use crate::event::Event;
-use crate::{AgentIndex, Tick};
+use crate::history::Frame;
+use crate::{AgentIndex, Tick, system};
 use std::collections::VecDeque;
 
 /// Tells a block how far to tick, with all that those ticks need from the coordinator.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default)]
 pub struct Order {
     /// The tick to stop at. The order starts where the one before it stopped.
     pub until: Tick,
@@ -18,6 +19,10 @@ pub struct Order {
     pub events: Vec<Event>,
     /// The ticks whose opinions to report, in order.
     pub record: Vec<Tick>,
+    /// Whether to report a rule's variables for those ticks as well.
+    pub variables: bool,
+    /// Set to have a pulse reported for each tick that is reached, or for the start if there is none.
+    pub watch: Option<Watch>,
     /// Whether to report the state at `until`.
     pub snapshot: bool,
 }
@@ -38,6 +43,8 @@ pub struct Divergence {
     pub tick: Tick,
     /// Whose.
     pub agent: AgentIndex,
+    /// 0 for the opinion, or else the variable of a rule that is no number.
+    pub plane: usize,
 }
 
 /// The answer to one order.
@@ -45,6 +52,10 @@ pub struct Divergence {
 pub struct Report {
     /// For each tick to record, every opinion.
     pub opinions: Vec<f64>,
+    /// For each tick to record and each variable of a rule, if they were asked for, every value.
+    pub variables: Vec<f64>,
+    /// See [`Order::watch`].
+    pub pulses: Vec<Pulse>,
     /// The controls as they were applied, laid out as in the order.
     pub controls: Vec<f64>,
     /// On the wall clock: for each tick, what each link used.
@@ -58,17 +69,20 @@ pub struct Report {
 /// Opinions for one peer.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Frames {
-    /// The first tick.
-    pub first: Tick,
-    /// For each tick, the opinions of the agents that the peer hears.
+    /// The first exchange. A tick has one for each of its stages.
+    pub first: Frame,
+    /// For each exchange and each number of its message, the values of the agents that the peer hears.
     pub opinions: Vec<f64>,
 }
 
 /// What came of trying to go on.
 #[derive(Debug)]
 pub enum Progress {
-    /// One tick was taken.
+    /// One tick, or one stage of it, was taken.
     Ticked,
+    /// A later stage of a tick needs the mean of all agents' values, of which these are the block's.
+    /// It waits for [`Worker::take_mean`].
+    Sharing(Vec<f64>),
     /// An order is finished.
     Finished(Box<Report>),
     /// Nothing can be done until an order or a peer's opinions come.
@@ -89,7 +103,7 @@ struct Job {
 struct Outbox {
     /// Positions among the block's own agents.
     exports: Vec<usize>,
-    next: Tick,
+    next: Frame,
     opinions: Vec<f64>,
 }
 
@@ -105,6 +119,8 @@ pub struct Worker {
     /// On the wall clock, the time of tick 0. Running out of orders stops the clock.
     origin: Option<f64>,
     missed_deadlines: u64,
+    /// For a later stage: set once the block's values are shared, and filled once the mean has come.
+    stage_mean: Option<Option<f64>>,
 }
 
 impl Worker {
@@ -121,15 +137,22 @@ impl Worker {
             local_control: spec.local_control,
             tick_seconds: spec.tick_seconds,
             origin: None,
+            stage_mean: None,
             missed_deadlines: snapshot.as_ref().map_or(0, |snapshot| snapshot.missed_deadlines),
             block: Block::new(spec, snapshot),
         };
-        let oldest = worker.block.history.oldest();
+        let history = &worker.block.history;
+        let oldest = history.frame(history.oldest());
         let outbox = |exports| Outbox { exports, next: oldest, opinions: Vec::new() };
         worker.outboxes = exports.into_iter().map(outbox).collect();
-        (oldest..=worker.block.tick())
-            .for_each(|tick| export(&mut worker.outboxes, &worker.block, tick));
+        (oldest..=history.frame(history.tick))
+            .for_each(|frame| export(&mut worker.outboxes, &worker.block, frame));
         worker
+    }
+
+    /// What the block's agents do.
+    pub fn rule(&self) -> &system::Rule {
+        &self.block.system().rule
     }
 
     /// Queues an order.
@@ -176,15 +199,21 @@ impl Worker {
 
     /// Whether every peer that is heard has sent the opinions that the worker starts from.
     pub fn has_first_opinions(&self) -> bool {
-        self.block.history.complete(self.block.tick())
+        self.block.history.complete(self.block.history.frame(self.block.tick()))
     }
 
     /// Takes what waits to be sent to the peer at position `peer` of the spec.
     pub fn frames_for(&mut self, peer: usize) -> Option<Frames> {
         let outbox = &mut self.outboxes[peer];
-        let first = std::mem::replace(&mut outbox.next, self.block.tick() + 1);
+        let first =
+            std::mem::replace(&mut outbox.next, self.block.history.frame(self.block.tick()) + 1);
         (!outbox.opinions.is_empty())
             .then(|| Frames { first, opinions: std::mem::take(&mut outbox.opinions) })
+    }
+
+    /// Answers [`Progress::Sharing`].
+    pub fn take_mean(&mut self, mean: f64) {
+        self.stage_mean = Some(Some(mean));
     }
 
     fn time_in_ticks(&self, now: f64) -> Option<f64> {
@@ -198,12 +227,22 @@ impl Worker {
             self.origin = None;
             return Progress::Waiting;
         };
+        if self.block.stage() > 0 {
+            return self.advance_within_tick();
+        }
         if job.order.record.get(job.recorded) == Some(&tick) {
             job.report.opinions.extend_from_slice(self.block.opinions());
+            (1..=self.block.system().starts.len())
+                .filter(|_| job.order.variables)
+                .for_each(|plane| job.report.variables.extend_from_slice(self.block.values(plane)));
             job.recorded += 1;
         }
         if job.report.divergence.is_none() {
-            job.report.divergence = self.block.diverged().map(|agent| Divergence { tick, agent });
+            job.report.divergence = self.block.diverged();
+        }
+        let reached = (tick - job.from) as usize + usize::from(job.from == job.order.until);
+        if let Some(watch) = job.order.watch.filter(|_| job.report.pulses.len() < reached) {
+            job.report.pulses.push(self.block.pulse(watch));
         }
         if let Some(Job { order, mut report, .. }) =
             self.jobs.pop_front_if(|job| job.order.until == tick)
@@ -228,11 +267,31 @@ impl Worker {
         if time.is_some_and(|time| time > (tick + 2) as f64) {
             self.missed_deadlines += self.block.system().agents() as u64;
         }
-        self.step(time);
-        Progress::Ticked
+        self.choose_controls();
+        self.step(self.jobs[0].order.mean, time)
     }
 
-    fn step(&mut self, time: Option<f64>) {
+    fn advance_within_tick(&mut self) -> Progress {
+        let (block, values) = (&self.block, self.block.values(self.block.stage()));
+        let mean = match self.stage_mean {
+            _ if !block.history.shape.needs_mean => 0.0,
+            _ if values.len() == block.system().rule.scope.agents => system::mean(values),
+            Some(Some(mean)) => mean,
+            Some(None) => return Progress::Waiting,
+            None => {
+                self.stage_mean = Some(None);
+                return Progress::Sharing(values.to_vec());
+            }
+        };
+        if !self.block.deliver(None) {
+            return Progress::Waiting;
+        }
+        self.stage_mean = None;
+        self.step(mean, None)
+    }
+
+    /// Adds this tick's controls to the report, from where the step takes them.
+    fn choose_controls(&mut self) {
         let (tick, system) = (self.block.tick(), self.block.system());
         let Job { from, order, report, .. } = &mut self.jobs[0];
         let (applied, width) = (report.controls.len(), system.controlled.len());
@@ -251,17 +310,31 @@ impl Worker {
         for (control, &agent) in report.controls[applied..].iter_mut().zip(&system.controlled) {
             *control = if self.block.is_held(agent as usize) { 0.0 } else { *control };
         }
-        self.block.step(&report.controls[applied..], order.mean, time.unwrap_or(0.0));
+    }
+
+    fn step(&mut self, mean: f64, time: Option<f64>) -> Progress {
+        let report = &mut self.jobs[0].report;
+        let width =
+            if self.block.tick() < self.horizon { self.block.system().controlled.len() } else { 0 };
+        self.block.step(
+            &report.controls[report.controls.len() - width..],
+            mean,
+            time.unwrap_or(0.0),
+        );
         if time.is_some() {
             report.used.extend(self.block.used());
         }
-        export(&mut self.outboxes, &self.block, tick + 1);
+        export(&mut self.outboxes, &self.block, self.block.history.frame(self.block.tick()));
+        Progress::Ticked
     }
 }
 
-fn export(outboxes: &mut [Outbox], block: &Block, tick: Tick) {
-    let opinions = block.opinions_at(tick);
+fn export(outboxes: &mut [Outbox], block: &Block, frame: Frame) {
+    let history = &block.history;
     for outbox in outboxes {
-        outbox.opinions.extend(outbox.exports.iter().map(|&agent| opinions[agent]));
+        for &plane in history.shape.planes_of(frame) {
+            let values = history.own_values(frame / history.shape.stages as Frame, plane);
+            outbox.opinions.extend(outbox.exports.iter().map(|&agent| values[agent]));
+        }
     }
 }

@@ -34,6 +34,19 @@ fn chain_rule(
         Op::Sign | Op::Rand(_) | Op::Less | Op::LessOrEqual | Op::Equal | Op::NotEqual => {
             return None;
         }
+        Op::Uniform(_)
+        | Op::Normal(_)
+        | Op::Shared(_)
+        | Op::Floor
+        | Op::Round
+        | Op::Not
+        | Op::And
+        | Op::Or => return None,
+        Op::Mod => {
+            let ratio = graph.apply(Op::Div, &[a, b]);
+            let times = graph.apply(Op::Floor, &[ratio]);
+            (one, Some(graph.apply(Op::Neg, &[times])))
+        }
         Op::If => return choose(graph, a, db, dc),
         Op::Min | Op::Max => {
             let second_wins = graph.apply(Op::Less, &if op == Op::Min { [b, a] } else { [a, b] });

@@ -13,16 +13,50 @@ pub const LANES: usize = 512;
 
 /// A column of values for each variable that a formula uses.
 #[derive(Debug, Default, Clone, Copy)]
-pub struct Inputs<'a>(pub(super) [&'a [f64]; Inputs::COUNT]);
+pub struct Inputs<'a> {
+    pub(super) named: [&'a [f64]; Inputs::COUNT],
+    /// The further columns, and where in them to begin.
+    pub(super) columns: &'a [Vec<f64>],
+    pub(super) first: usize,
+}
 
 impl<'a> Inputs<'a> {
-    pub(super) const COUNT: usize = Variable::D as usize + 1;
+    pub(super) const COUNT: usize = 9;
 
-    /// Sets the column of `variable`.
+    #[inline(always)]
+    pub(super) fn index(variable: Variable) -> usize {
+        match variable {
+            Variable::Y => 0,
+            Variable::Y0 => 1,
+            Variable::I => 2,
+            Variable::Midpoint => 3,
+            Variable::Mean => 4,
+            Variable::D => 5,
+            Variable::Tick => 6,
+            Variable::Time => 7,
+            Variable::Listener | Variable::Column(_) => 8,
+        }
+    }
+
+    /// Sets the column of a named `variable`.
     #[inline(always)]
     pub fn with(mut self, variable: Variable, column: &'a [f64]) -> Self {
-        self.0[variable as usize] = column;
+        self.named[Self::index(variable)] = column;
         self
+    }
+
+    /// Sets the further columns, which are read from position `first` on.
+    #[inline(always)]
+    pub fn with_columns(self, columns: &'a [Vec<f64>], first: usize) -> Self {
+        Self { columns, first, ..self }
+    }
+
+    #[inline(always)]
+    fn of(&self, variable: Variable) -> &'a [f64] {
+        match variable {
+            Variable::Column(column) => &self.columns[column][self.first..],
+            named => self.named[Self::index(named)],
+        }
     }
 }
 
@@ -116,10 +150,8 @@ impl Evaluator {
         );
         let registers = &mut self.memory[self.start..];
         for &(variable, register) in self.inputs.iter().filter(|_| padded > count) {
-            let (column, register) = (
-                &inputs.0[variable as usize][..count],
-                &mut registers[register * lanes..][..padded],
-            );
+            let (column, register) =
+                (&inputs.of(variable)[..count], &mut registers[register * lanes..][..padded]);
             register[..count].copy_from_slice(column);
             // Padding like the data keeps to the same quick paths.
             register[count..].fill(column[0]);
@@ -159,7 +191,7 @@ impl<'a> Columns<'a, '_> {
     fn of(self, operand: Operand, count: usize) -> &'a [f64] {
         let start = operand.register * self.lanes;
         match operand.input.zip(self.in_place) {
-            Some((variable, inputs)) => &inputs.0[variable as usize][..count],
+            Some((variable, inputs)) => &inputs.of(variable)[..count],
             None if start < self.before.len() => &self.before[start..][..count],
             None => &self.after[start - self.before.len() - self.lanes..][..count],
         }

@@ -15,23 +15,31 @@ pub(super) enum Node {
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Graph(Vec<Node>);
+pub(super) struct Graph {
+    nodes: Vec<Node>,
+    /// Whether its text needs [`crate::Feature::Formulas`].
+    pub extended: bool,
+}
 
 impl Graph {
     pub(super) fn node(&self, id: NodeId) -> Node {
-        self.0[id]
+        self.nodes[id]
     }
 
     pub(super) fn constant(&self, id: NodeId) -> Option<f64> {
-        match self.0[id] {
+        match self.nodes[id] {
             Node::Constant(value) => Some(value),
             _ => None,
         }
     }
 
     pub(super) fn push(&mut self, node: Node) -> NodeId {
-        self.0.push(node);
-        self.0.len() - 1
+        self.nodes.push(node);
+        self.nodes.len() - 1
+    }
+
+    pub(super) fn replace(&mut self, id: NodeId, value: f64) {
+        self.nodes[id] = Node::Constant(value);
     }
 
     pub(super) fn number(&mut self, value: f64) -> NodeId {
@@ -40,7 +48,7 @@ impl Graph {
 
     /// Adds an operation. On constants it is carried out now, with the same arithmetic.
     pub(super) fn apply(&mut self, op: Op, given: &[NodeId]) -> NodeId {
-        if let (Op::Neg, Node::Apply(Op::Mul, factors)) = (op, self.0[given[0]]) {
+        if let (Op::Neg, Node::Apply(Op::Mul, factors)) = (op, self.nodes[given[0]]) {
             return self.push(Node::Apply(Op::NegMul, factors));
         }
         let operands = std::array::from_fn(|slot| *given.get(slot).unwrap_or(&given[0]));
@@ -80,7 +88,7 @@ impl Graph {
         let mut needed = vec![false; root + 1];
         needed[root] = true;
         for id in (0..=root).rev() {
-            if let (true, Node::Apply(_, operands)) = (needed[id], self.0[id]) {
+            if let (true, Node::Apply(_, operands)) = (needed[id], self.nodes[id]) {
                 operands.into_iter().for_each(|operand| needed[operand] = true);
             }
         }

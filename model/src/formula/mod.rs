@@ -5,72 +5,25 @@ mod eval;
 mod graph;
 mod op;
 mod parse;
+pub(crate) mod program;
+mod scope;
 #[cfg(test)]
 mod tests;
 
 pub use eval::{Evaluator, Inputs, LANES};
 pub use parse::FormulaError;
+pub use program::{Program, RuleText};
+pub use scope::{Parameter, Role, Scope, Variable, check_name};
 
-use crate::random::{Purpose, Stream};
 use graph::{Graph, Node, NodeId};
-
-/// A quantity that changes from one evaluation to the next.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Variable {
-    /// The agent's opinion.
-    Y,
-    /// The agent's initial opinion.
-    Y0,
-    /// The agent's number.
-    I,
-    /// The position of a link's midpoint. For agents, `x` is `i/N`.
-    Midpoint,
-    /// The mean of all opinions.
-    Mean,
-    /// A neighbour's opinion minus one's own.
-    D,
-}
-
-/// What a formula is for, which decides the names that it may use.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    /// `opinion.initial`.
-    Initial,
-    /// `opinion.reaction`.
-    Reaction,
-    /// `opinion.coupling`.
-    Coupling,
-    /// `network.weight`.
-    Weight,
-    /// `time.horizon`.
-    Horizon,
-}
-
-impl Role {
-    fn names(self) -> &'static [&'static str] {
-        match self {
-            Role::Initial => &["i", "x", "N", "pi"],
-            Role::Reaction => &["y", "y0", "i", "x", "mean", "N", "pi"],
-            Role::Coupling => &["d", "N", "pi"],
-            Role::Weight => &["x", "N", "pi"],
-            Role::Horizon => &["N", "pi"],
-        }
-    }
-
-    fn randomness(self) -> Option<Purpose> {
-        match self {
-            Role::Initial => Some(Purpose::Initial),
-            Role::Reaction => Some(Purpose::Reaction),
-            _ => None,
-        }
-    }
-}
+use op::Op;
 
 /// A parsed formula, with `N` and the seed filled in.
 ///
 /// ```
-/// use opinet_model::formula::{Formula, Role, Variable};
-/// let reaction = Formula::parse("-y^2/N", Role::Reaction, 4, 0).unwrap();
+/// use opinet_model::formula::{Formula, Role, Scope, Variable};
+/// let scope = Scope { agents: 4, ..Scope::default() };
+/// let reaction = Formula::parse("-y^2/N", Role::Reaction, &scope).unwrap();
 /// assert_eq!(reaction.at(&[(Variable::Y, 2.0)]), -1.0);
 /// ```
 #[derive(Debug, Clone)]
@@ -81,11 +34,29 @@ pub struct Formula {
 }
 
 impl Formula {
-    /// Parses `text` for a network of `agents`.
-    pub fn parse(text: &str, role: Role, agents: usize, seed: u64) -> Result<Self, FormulaError> {
-        let random = role.randomness().map(|purpose| Stream::new(seed, purpose));
-        let (graph, root) = parse::parse(text, role, agents as f64, random)?;
-        Ok(Self { text: text.to_owned(), graph, root })
+    /// Parses `text`.
+    pub fn parse(text: &str, role: Role, scope: &Scope) -> Result<Self, FormulaError> {
+        let mut parser = parse::Parser::new(text, role, scope)?;
+        let root = parser.whole()?;
+        Ok(Self { text: text.to_owned(), graph: parser.graph, root })
+    }
+
+    /// Whether it has more than the first release's formulas could: see [`crate::Feature::Formulas`].
+    pub fn is_extended(&self) -> bool {
+        self.graph.extended
+    }
+
+    /// The formula with each draw that changes from tick to tick replaced by its mean.
+    pub fn without_noise(&self) -> Self {
+        let mut graph = self.graph.clone();
+        for id in self.graph.needed_for(self.root) {
+            match graph.node(id) {
+                Node::Apply(Op::Uniform(_), _) => graph.replace(id, 0.5),
+                Node::Apply(Op::Normal(_), _) => graph.replace(id, 0.0),
+                _ => {}
+            }
+        }
+        Self { graph, ..self.clone() }
     }
 
     /// The text that was parsed.
@@ -109,10 +80,10 @@ impl Formula {
         needed.into_iter().any(|id| self.graph.node(id) == Node::Variable(variable))
     }
 
-    /// Whether the value depends on the seed.
+    /// Whether the value depends on the seed, noise aside.
     pub fn is_random(&self) -> bool {
         let needed = self.graph.needed_for(self.root);
-        needed.into_iter().any(|id| matches!(self.graph.node(id), Node::Apply(op::Op::Rand(_), _)))
+        needed.into_iter().any(|id| matches!(self.graph.node(id), Node::Apply(Op::Rand(_), _)))
     }
 
     /// The exact derivative. Steps, such as `sign` and comparisons, count as flat.
@@ -122,14 +93,44 @@ impl Formula {
         Self { text: format!("({})'", self.text), graph, root }
     }
 
-    /// The value at one point. Variables that are not listed are 0.
+    /// The value at one point. Variables that are not listed are 0. It must use no column.
     pub fn at(&self, point: &[(Variable, f64)]) -> f64 {
         let mut values = [[0.0]; Inputs::COUNT];
         for &(variable, value) in point {
-            values[variable as usize] = [value];
+            values[Inputs::index(variable)] = [value];
         }
-        let inputs = Inputs(std::array::from_fn(|variable| &values[variable][..]));
+        let inputs = Inputs {
+            named: std::array::from_fn(|variable| &values[variable][..]),
+            ..Inputs::default()
+        };
         Evaluator::new(self, 1).run(&inputs, 1)[0]
+    }
+
+    /// The values for all of `agents` before tick 0, given any `opinions` and further `columns`.
+    pub fn for_agents(&self, agents: usize, opinions: &[f64], columns: &[Vec<f64>]) -> Vec<f64> {
+        let (mut evaluator, mut values) =
+            (Evaluator::new(self, agents), Vec::with_capacity(agents));
+        let (zeros, means) = ([0.0; LANES], [crate::system::mean(opinions); LANES]);
+        for first in (0..agents).step_by(LANES) {
+            let numbers: Vec<f64> =
+                (first + 1..=agents.min(first + LANES)).map(|number| number as f64).collect();
+            let own = opinions.get(first..).unwrap_or_default();
+            let named = [
+                (Variable::I, &numbers[..]),
+                (Variable::Y, own),
+                (Variable::Y0, own),
+                (Variable::Mean, &means),
+                (Variable::Tick, &zeros),
+                (Variable::Time, &zeros),
+            ];
+            let inputs = named.into_iter().fold(Inputs::default(), |inputs, (variable, column)| {
+                inputs.with(variable, column)
+            });
+            values.extend_from_slice(
+                evaluator.run(&inputs.with_columns(columns, first), numbers.len()),
+            );
+        }
+        values
     }
 
     /// The values over `column`, for a formula of that one variable.

@@ -16,6 +16,18 @@ pub(super) enum Op {
     Sign,
     /// The random number of the agent whose number is the operand.
     Rand(Stream),
+    /// Draws for the agent and the tick that are its operands.
+    Uniform(Stream),
+    Normal(Stream),
+    /// The draw for the two agents and the tick that are its operands, whichever agent is first.
+    Shared(Stream),
+    Floor,
+    Round,
+    Not,
+    And,
+    Or,
+    /// The remainder with the sign of the divisor.
+    Mod,
     Add,
     Sub,
     Mul,
@@ -72,6 +84,20 @@ impl Op {
             Op::Abs => each!(|a, _, _| a.abs()),
             Op::Sign => each!(|a, _, _| if a == 0.0 { 0.0 } else { a.signum() }),
             Op::Rand(stream) => each!(|a, _, _| stream.uniform(a as i64 as u64)),
+            Op::Uniform(stream) => each!(|a, b, _| stream.at(a as i64 as u64).uniform(b as u64)),
+            Op::Normal(stream) => each!(|a, b, _| stream.at(a as i64 as u64).at(b as u64).normal()),
+            Op::Shared(stream) => {
+                each!(|a, b, c| stream.at(a.min(b) as u64).at(a.max(b) as u64).uniform(c as u64))
+            }
+            Op::Floor => each!(|a, _, _| a.floor()),
+            Op::Round => each!(|a, _, _| a.round()),
+            Op::Not => each!(|a, _, _| f64::from(a == 0.0)),
+            Op::And => each!(|a, b, _| f64::from((a != 0.0) & (b != 0.0))),
+            Op::Or => each!(|a, b, _| f64::from((a != 0.0) | (b != 0.0))),
+            Op::Mod => each!(|a, b, _| match a % b {
+                rest if rest != 0.0 && (rest < 0.0) != (b < 0.0) => rest + b,
+                rest => rest + 0.0,
+            }),
             Op::Add => each!(|a, b, _| a + b),
             Op::Sub => each!(|a, b, _| a - b),
             Op::Mul => each!(|a, b, _| a * b),

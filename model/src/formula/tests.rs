@@ -1,8 +1,9 @@
 use super::*;
+use crate::random::{Purpose, Stream};
 use crate::{limits, maths};
 
 fn reaction(text: &str) -> Result<Formula, FormulaError> {
-    Formula::parse(text, Role::Reaction, 10, 0)
+    Formula::parse(text, Role::Reaction, &Scope { agents: 10, ..Scope::default() })
 }
 
 fn value(text: &str, y: f64) -> f64 {

@@ -144,3 +144,52 @@ impl Law {
         drawn.clamp(0.0, self.longest_delay() as f64)
     }
 }
+
+/// A law's draws for one tick in whole numbers, which vector instructions can make for many links
+/// at once. They are those of [`Law::loses`] and [`Law::whole_delay`].
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Odds {
+    tick: Tick,
+    /// A message is lost if 53 random bits are below this: after a message that was not, and was.
+    loss_bounds: [u64; 2],
+    shortest: i64,
+    choices: u64,
+    longest: i64,
+}
+
+impl Law {
+    /// Absent unless delays are fixed or uniform.
+    pub(crate) fn odds(&self, tick: Tick) -> Option<Odds> {
+        let (low, high) = match self.distribution {
+            _ if self.jitter == 0.0 => (self.delay.round(), self.delay.round()),
+            Distribution::Uniform => self.uniform_bounds(),
+            _ => return None,
+        };
+        let chance =
+            |after_loss| if tick == 0 { self.loss } else { self.chance_of_loss(after_loss) };
+        Some(Odds {
+            tick,
+            loss_bounds: [false, true]
+                .map(|after_loss| (chance(after_loss) * (1u64 << 53) as f64).ceil() as u64),
+            shortest: low as i64,
+            choices: (high - low) as u64 + 1,
+            longest: self.longest_delay() as i64,
+        })
+    }
+}
+
+impl Odds {
+    /// Whether the link whose random numbers are `link` loses its message, and the delay.
+    #[inline(always)]
+    pub fn fate(self, link: Stream, after_loss: bool) -> (bool, u16) {
+        let message = link.at(self.tick);
+        let bound = if after_loss { self.loss_bounds[1] } else { self.loss_bounds[0] };
+        // The high half of a 128-bit product, which is exact since there are under 2^32 choices.
+        let (bits, choices) = (message.bits(1), u64::from(self.choices as u32));
+        let choice = ((bits >> 32) * choices + (((bits & 0xffff_ffff) * choices) >> 32)) >> 32;
+        (
+            message.bits(0) >> 11 < bound,
+            (self.shortest + choice as i64).max(0).min(self.longest) as u16,
+        )
+    }
+}

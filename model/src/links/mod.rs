@@ -14,15 +14,22 @@ pub struct Links {
     pub laws: Vec<Law>,
     /// Each link's position in `laws`, or nothing if all have the first.
     pub law_of: Vec<u32>,
+    /// The longest delay under the laws that there were before these.
+    longest_before: u64,
 }
 
 impl Default for Links {
     fn default() -> Self {
-        Self { laws: vec![Law::default()], law_of: Vec::new() }
+        Self::new(vec![Law::default()], Vec::new())
     }
 }
 
 impl Links {
+    /// See the fields.
+    pub fn new(laws: Vec<Law>, law_of: Vec<u32>) -> Self {
+        Self { laws, law_of, longest_before: 0 }
+    }
+
     /// The position in `laws` of a link's law.
     #[inline]
     pub fn index(&self, link: usize) -> usize {
@@ -48,14 +55,20 @@ impl Links {
         self.laws.iter().map(Law::longest_delay).max().unwrap_or(0)
     }
 
+    /// The most ticks that a message can take which was sent under these laws or earlier ones.
+    pub fn longest_ever(&self) -> u64 {
+        self.longest_delay().max(self.longest_before)
+    }
+
     /// Changes every law.
     pub fn change(&mut self, change: &LawChange) {
+        self.longest_before = self.longest_ever();
         self.laws.iter_mut().for_each(|law| *law = change.applied_to(law));
     }
 
     /// The laws of `links` alone.
     pub fn part(&self, links: Range<usize>) -> Links {
         let law_of = self.law_of.get(links).unwrap_or_default().to_vec();
-        Links { laws: self.laws.clone(), law_of }
+        Links { laws: self.laws.clone(), law_of, ..*self }
     }
 }

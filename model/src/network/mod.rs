@@ -67,3 +67,14 @@ pub fn lattice(rows: usize, columns: usize, anchored: bool) -> Wiring {
 pub fn ring(agents: usize) -> Wiring {
     Wiring::from_edges(agents, (0..agents).map(|agent| (agent, (agent + 1) % agents)))
 }
+
+/// Every agent linked to every other.
+pub fn complete(agents: usize) -> Wiring {
+    let mut wiring = Wiring::default();
+    for agent in 0..agents as AgentIndex {
+        wiring.push(
+            (0..agents as AgentIndex).filter(|&other| other != agent).map(|other| (other, 1.0)),
+        );
+    }
+    wiring
+}

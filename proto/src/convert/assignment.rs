@@ -1,12 +1,15 @@
 //! A block's share of a run.
 
-use super::{all, index};
+use super::event::events;
+use super::{all, columns, index, rows};
 use crate::v1;
 use opinet_model::block::{BlockSpec, LocalControl, Mismatch, Peer, Snapshot};
-use opinet_model::formula::{Formula, Role};
+use opinet_model::formula::{Formula, Program, Role, RuleText, Scope};
 use opinet_model::links::{Law, LawChange, Links};
 use opinet_model::network::Wiring;
+use opinet_model::scheme::Scheme;
 use opinet_model::system::{Rule, System};
+use std::sync::Arc;
 
 impl v1::Assignment {
     /// The assignment of `spec`, with no epoch or place yet. `address` finds a peer by its place.
@@ -15,8 +18,9 @@ impl v1::Assignment {
         snapshot: Option<Snapshot>,
         address: impl Fn(usize) -> String,
     ) -> Self {
-        let System { rule, first_number, initial, wiring, controlled } = spec.system;
-        let (agents, first_agent) = (rule.agents as u32, first_number as u32);
+        let System { rule, first_number, initial, parameters, starts, wiring, controlled } =
+            spec.system;
+        let (agents, first_agent) = (rule.scope.agents as u32, first_number as u32);
         let peer = |peer: Peer| v1::Peer {
             place: peer.place as u32,
             address: address(peer.place),
@@ -29,14 +33,22 @@ impl v1::Assignment {
             place: 0,
             rule: Some(v1::Rule {
                 agents,
-                seed: rule.seed,
-                dt: rule.dt,
+                seed: rule.scope.seed,
+                dt: rule.scope.dt,
                 target: Some(rule.target),
                 reaction: rule.reaction.text().to_owned(),
                 coupling: rule.coupling.text().to_owned(),
                 horizon: spec.horizon,
+                parameters: rule.scope.parameters.into_iter().map(Into::into).collect(),
+                program: rule.program.map(|program| {
+                    let RuleText { state, step, send, done } = program.text.clone();
+                    v1::Program { state, step, send, done }
+                }),
+                rk4: rule.scheme == Scheme::Rk4,
             }),
             first_agent,
+            parameters: rows(parameters),
+            starts: rows(starts),
             degrees: (0..initial.len()).map(|agent| wiring.links_of(agent).len() as u32).collect(),
             initial,
             sources: wiring
@@ -80,6 +92,11 @@ impl v1::Assignment {
             && self.weights.len() == links
             && self.sources.iter().all(is_supplied)
             && self.absent.is_sorted()
+            && self
+                .parameters
+                .iter()
+                .chain(&self.starts)
+                .all(|row| row.opinions.len() == self.initial.len())
             && !self.laws.is_empty()
             && (self.law_of.is_empty() || self.law_of.len() == links)
             && self.law_of.iter().all(|&law| (law as usize) < self.laws.len())
@@ -96,10 +113,13 @@ impl v1::Assignment {
     pub fn into_block(mut self) -> Result<(BlockSpec, Option<Snapshot>), Mismatch> {
         let sound = self.rule.take().filter(|rule| self.is_sound(rule.agents));
         let rule = sound.ok_or(Mismatch("the counts in its assignment do not agree"))?;
-        let formula = |text: &str, role| {
-            Formula::parse(text, role, rule.agents as usize, rule.seed)
-                .map_err(|_| Mismatch("a formula in its assignment does not parse"))
-        };
+        let dynamics = rule.to_rule()?;
+        let state = dynamics.program.as_ref().map_or(0, |program| program.text.state.len());
+        if (self.parameters.len(), self.starts.len()) != (dynamics.scope.columns(), state)
+            || rule.rk4 && (rule.program.is_some() || self.tick_seconds.is_some())
+        {
+            return Err(Mismatch("its rule does not fit its assignment"));
+        }
         let mut wiring = Wiring::default();
         let mut links = self
             .sources
@@ -108,10 +128,9 @@ impl v1::Assignment {
             .zip(self.weights);
         self.degrees.iter().for_each(|&degree| wiring.push(links.by_ref().take(degree as usize)));
         let snapshot = self.snapshot.map(Snapshot::from);
-        if snapshot
-            .as_ref()
-            .is_some_and(|snapshot| !snapshot.fits(self.initial.len(), self.sources.len()))
-        {
+        if snapshot.as_ref().is_some_and(|snapshot| {
+            !snapshot.fits(self.initial.len(), self.sources.len(), dynamics.shape().planes)
+        }) {
             return Err(Mismatch("its snapshot does not fit its assignment"));
         }
         let peer = |peer: v1::Peer| {
@@ -127,15 +146,11 @@ impl v1::Assignment {
             .iter()
             .map(|law| law.applied_to(&Law::default()))
             .collect();
+        let events = events(self.events, &dynamics.scope)?;
         let system = System {
-            rule: Rule {
-                agents: rule.agents as usize,
-                seed: rule.seed,
-                dt: rule.dt,
-                target: rule.target(),
-                reaction: formula(&rule.reaction, Role::Reaction)?,
-                coupling: formula(&rule.coupling, Role::Coupling)?,
-            },
+            rule: dynamics,
+            parameters: columns(self.parameters),
+            starts: columns(self.starts),
             first_number: self.first_agent.into(),
             initial: self.initial,
             wiring,
@@ -143,8 +158,8 @@ impl v1::Assignment {
         };
         let spec = BlockSpec {
             system,
-            links: Links { laws, law_of: self.law_of },
-            events: all(self.events)?,
+            links: Links::new(laws, self.law_of),
+            events: events,
             peers: self.peers.into_iter().map(peer).collect::<Result<_, _>>()?,
             horizon: rule.horizon,
             local_control: self
@@ -154,5 +169,27 @@ impl v1::Assignment {
             absent: self.absent.into_iter().map(index).collect::<Result<_, _>>()?,
         };
         Ok((spec, snapshot))
+    }
+}
+
+impl v1::Rule {
+    fn to_rule(&self) -> Result<Rule, Mismatch> {
+        let parameters = self.parameters.iter().cloned().map(Into::into).collect();
+        let scope =
+            Scope { agents: self.agents as usize, seed: self.seed, dt: self.dt, parameters };
+        let unparsed = Mismatch("a formula in its assignment does not parse");
+        let formula =
+            |text: &str, role| Formula::parse(text, role, &scope).map_err(|_| unparsed.clone());
+        let compile = |v1::Program { state, step, send, done }| {
+            Program::compile(RuleText { state, step, send, done }, &scope).map(Arc::new)
+        };
+        Ok(Rule {
+            scheme: if self.rk4 { Scheme::Rk4 } else { Scheme::Euler },
+            target: self.target(),
+            reaction: formula(&self.reaction, Role::Reaction)?,
+            coupling: formula(&self.coupling, Role::Coupling)?,
+            program: self.program.clone().map(compile).transpose().map_err(|_| unparsed.clone())?,
+            scope,
+        })
     }
 }

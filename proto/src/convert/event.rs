@@ -3,7 +3,8 @@
 use super::index;
 use crate::v1;
 use opinet_model::block::Mismatch;
-use opinet_model::event::{Action, Event, Pair};
+use opinet_model::event::{Action, Event, Lie, Pair};
+use opinet_model::formula::{Formula, Parameter, Role, Scope};
 use opinet_model::links::{Distribution, LawChange};
 
 /// In the order of their numbers on the wire.
@@ -59,25 +60,69 @@ impl From<Event> for v1::Event {
                 Wire::Nudge(v1::Nudge { agent: agent + 1, by: Some(by) })
             }
             Action::Links(change) => Wire::Links(change.into()),
+            Action::Crash(agent) => Wire::Crash(agent + 1),
+            Action::Revive(agent) => Wire::Revive(agent + 1),
+            Action::Lie(lie) => Wire::Lie(v1::Lie {
+                agent: lie.agent + 1,
+                says: lie.says.text().to_owned(),
+                constants: lie.constants.into_iter().map(Into::into).collect(),
+            }),
+            Action::Partition(side) => {
+                Wire::Partition(v1::Side { agents: side.iter().map(|agent| agent + 1).collect() })
+            }
+            Action::HealAll => Wire::HealAll(true),
         };
         Self { tick: event.tick, action: Some(action) }
     }
 }
 
-impl TryFrom<v1::Event> for Event {
-    type Error = Mismatch;
+impl From<Parameter> for v1::Parameter {
+    fn from(Parameter { name, value }: Parameter) -> Self {
+        Self { name, value }
+    }
+}
 
-    fn try_from(event: v1::Event) -> Result<Self, Mismatch> {
+impl From<v1::Parameter> for Parameter {
+    fn from(v1::Parameter { name, value }: v1::Parameter) -> Self {
+        Self { name, value }
+    }
+}
+
+pub(super) fn events(wire: Vec<v1::Event>, scope: &Scope) -> Result<Vec<Event>, Mismatch> {
+    wire.into_iter().map(|event| event.into_event(scope)).collect()
+}
+
+impl v1::Event {
+    fn into_event(self, scope: &Scope) -> Result<Event, Mismatch> {
         use v1::event::Action as Wire;
         let pair = |pair: v1::Pair| {
             Ok(Pair { from: index(pair.sender)?, to: index(pair.listener)?, one_way: pair.one_way })
         };
-        let action = match event.action.ok_or(Mismatch("it has an event of an unknown kind"))? {
+        let action = match self.action.ok_or(Mismatch("it has an event of an unknown kind"))? {
             Wire::Cut(link) => Action::Cut(pair(link)?),
             Wire::Heal(link) => Action::Heal(pair(link)?),
             Wire::Nudge(nudge) => Action::Nudge { agent: index(nudge.agent)?, by: nudge.by() },
             Wire::Links(change) => Action::Links(change.try_into()?),
+            Wire::Crash(agent) => Action::Crash(index(agent)?),
+            Wire::Revive(agent) => Action::Revive(index(agent)?),
+            Wire::Lie(lie) => {
+                let scope = Scope {
+                    parameters: lie.constants.into_iter().map(Into::into).collect(),
+                    ..scope.clone()
+                };
+                let says = Formula::parse(&lie.says, Role::Lie, &scope)
+                    .map_err(|_| Mismatch("a lie does not parse"))?;
+                Action::Lie(Box::new(Lie {
+                    agent: index(lie.agent)?,
+                    says,
+                    constants: scope.parameters,
+                }))
+            }
+            Wire::Partition(side) => {
+                Action::Partition(side.agents.into_iter().map(index).collect::<Result<_, _>>()?)
+            }
+            Wire::HealAll(_) => Action::HealAll,
         };
-        Ok(Self { tick: event.tick, action })
+        Ok(Event { tick: self.tick, action })
     }
 }

@@ -14,3 +14,11 @@ fn index(number: u32) -> Result<AgentIndex, Mismatch> {
 fn all<A, B: TryFrom<A>>(items: Vec<A>) -> Result<Vec<B>, B::Error> {
     items.into_iter().map(B::try_from).collect()
 }
+
+fn rows(columns: Vec<Vec<f64>>) -> Vec<crate::v1::Row> {
+    columns.into_iter().map(|opinions| crate::v1::Row { opinions }).collect()
+}
+
+fn columns(rows: Vec<crate::v1::Row>) -> Vec<Vec<f64>> {
+    rows.into_iter().map(|row| row.opinions).collect()
+}

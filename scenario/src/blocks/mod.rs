@@ -5,13 +5,26 @@ mod tests;
 
 use crate::scenario::{Method, Scenario};
 use opinet_model::block::{BlockSpec, LocalControl, Peer};
+use opinet_model::scheme::Scheme;
 use opinet_model::{AgentIndex, Feature};
 use std::ops::Range;
 
 impl Scenario {
     /// What an agent process must be able to do to take part.
     pub fn features(&self) -> Vec<Feature> {
-        Vec::new()
+        let rule = &self.system.rule;
+        let of_rule = [
+            (rule.reaction.is_extended() || rule.coupling.is_extended(), Feature::Formulas),
+            (rule.program.is_some(), Feature::Rule),
+            (rule.scheme == Scheme::Rk4, Feature::Rk4),
+        ];
+        let of_events = self.events.iter().find_map(|event| event.action.feature());
+        of_rule
+            .into_iter()
+            .filter(|needed| needed.0)
+            .map(|needed| needed.1)
+            .chain(of_events)
+            .collect()
     }
 
     /// The one block that holds every agent.

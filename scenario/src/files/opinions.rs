@@ -3,8 +3,9 @@
 use super::File;
 use super::column::{Role, heading};
 use super::names::{By, Misfit, Names, integer};
-use super::said::Separator;
+use super::said::{Pick, Separator};
 use super::table::{Frame, OPENING_ROWS, Row, Table, number};
+use crate::read::parameters::Wish;
 use crate::words::{counted, listed};
 use opinet_model::InputError;
 
@@ -24,12 +25,20 @@ const AGENT: Role = Role {
     ranks: &["agent agents agentid agentnumber i number index"],
 };
 
-/// The opinions in the order of the agents. `agents` is their number, if something else fixes it.
+/// What a file of opinions holds, in the order of the agents.
+pub(crate) struct Opinions {
+    pub opinions: Vec<f64>,
+    /// The columns that were wished for and are there, each after its parameter's name.
+    pub parameters: Vec<(String, Vec<f64>)>,
+}
+
+/// `agents` is their number, if something else fixes it.
 pub(crate) fn read(
     file: &File,
     names: &Names<'_>,
     agents: Option<usize>,
-) -> Result<Vec<f64>, InputError> {
+    wishes: &[Wish],
+) -> Result<Opinions, InputError> {
     // Under a heading that stands alone, a comma can only be decimal.
     let mut lines = file
         .text
@@ -45,7 +54,18 @@ pub(crate) fn read(
     let is_row = frame.rows().len() == 1
         && file.said.picks.is_empty()
         && (numbered || frame.width() > 2 || !is_header(&frame.columns.headings));
-    let (values, order) = if is_row { one_row(&frame, names)? } else { rows(&frame, names)? };
+    let (mut parameters, mut taken) = (Vec::new(), Vec::new());
+    for wish in wishes.iter().filter(|_| !is_row) {
+        if let Ok(Some(column)) = frame.columns.picked("", &Pick::Heading(wish.heading.clone())) {
+            parameters.push((wish.parameter.clone(), frame.numbers(column)?));
+            taken.push(column);
+        }
+    }
+    let (values, order) =
+        if is_row { one_row(&frame, names)? } else { rows(&frame, names, &taken)? };
+    for (&column, (name, _)) in taken.iter().zip(&parameters) {
+        file.note(format!("the parameter `{name}` from {}", frame.columns.label(column)));
+    }
     table.finish()?;
     file.sum_up(counted(values.len() as u64, "opinion"));
     let Some(order) = order else {
@@ -55,11 +75,17 @@ pub(crate) fn read(
         if names.are_numbers() && !names.list.iter().map(|name| integer(name)).is_sorted() {
             file.warn(format!("it names no nodes, so its opinions go to them in the network file's order{first}; add a column of names"));
         }
-        return Ok(values);
+        return Ok(Opinions { opinions: values, parameters });
     };
-    let mut ordered = vec![0.0; values.len()];
-    order.into_iter().zip(values).for_each(|(agent, value)| ordered[agent] = value);
-    Ok(ordered)
+    let ordered = |values: Vec<f64>| {
+        let mut ordered = vec![0.0; values.len()];
+        order.iter().zip(values).for_each(|(&agent, value)| ordered[agent] = value);
+        ordered
+    };
+    Ok(Opinions {
+        opinions: ordered(values),
+        parameters: parameters.into_iter().map(|(name, values)| (name, ordered(values))).collect(),
+    })
 }
 
 /// The first row of data.
@@ -145,11 +171,12 @@ fn one_row(frame: &Frame<'_>, names: &Names<'_>) -> Result<Listed, InputError> {
     Ok((values, Some(order)))
 }
 
-fn rows(frame: &Frame<'_>, names: &Names<'_>) -> Result<Listed, InputError> {
+/// The columns in `taken` hold parameters.
+fn rows(frame: &Frame<'_>, names: &Names<'_>, taken: &[usize]) -> Result<Listed, InputError> {
     refuse_split_decimals(frame)?;
-    let column = opinion_column(frame, names)?;
+    let column = opinion_column(frame, names, taken)?;
     let values = frame.numbers(column)?;
-    let key = key_column(frame, names, column)?;
+    let key = key_column(frame, names, &[taken, &[column]].concat())?;
     if frame.headed || frame.width() > 1 {
         let by = key.as_ref().map(|key| {
             format!(
@@ -165,16 +192,23 @@ fn rows(frame: &Frame<'_>, names: &Names<'_>) -> Result<Listed, InputError> {
         ));
     }
     frame.columns.note_ignored(|other| {
-        other == column || key.as_ref().is_some_and(|key| key.column == other)
+        other == column
+            || taken.contains(&other)
+            || key.as_ref().is_some_and(|key| key.column == other)
     });
     Ok((values, key.map(|key| key.order)))
 }
 
-fn opinion_column(frame: &Frame<'_>, names: &Names<'_>) -> Result<usize, InputError> {
+fn opinion_column(
+    frame: &Frame<'_>,
+    names: &Names<'_>,
+    taken: &[usize],
+) -> Result<usize, InputError> {
     let (columns, file) = (&frame.columns, frame.table.file);
     let keys = [columns.said(&NODE)?.flatten(), columns.said(&AGENT)?.flatten()];
     let is_free = |column: &usize| {
         !keys.contains(&Some(*column))
+            && !taken.contains(column)
             && ![NODE, AGENT].iter().any(|role| role.knows(&columns.headings[*column]))
     };
     let mut numeric: Vec<usize> =
@@ -226,7 +260,7 @@ struct Key {
 fn key_column(
     frame: &Frame<'_>,
     names: &Names<'_>,
-    opinions: usize,
+    taken: &[usize],
 ) -> Result<Option<Key>, InputError> {
     let (columns, file) = (&frame.columns, frame.table.file);
     let key = |column: usize, by: By| {
@@ -262,7 +296,7 @@ fn key_column(
         _ => return Ok(None),
     }
 
-    let others: Vec<usize> = columns.all().filter(|&column| column != opinions).collect();
+    let others: Vec<usize> = columns.all().filter(|column| !taken.contains(column)).collect();
     let headed = |role: &Role, column: usize| role.knows(&columns.headings[column]);
     let is_index = |column: usize| frame.indexed && column == 0;
     // Row names count for least, then numbers under a heading that does not speak of agents.

@@ -6,6 +6,7 @@ use crate::files::controls::Wanted;
 use crate::scenario::{Control, Method};
 use crate::section::{Field, Read, Section};
 use opinet_model::network::Shape;
+use opinet_model::system::Rule;
 use opinet_model::{AgentIndex, Tick, limits};
 use std::collections::HashSet;
 
@@ -13,12 +14,27 @@ pub(super) fn read(
     section: &mut Section<'_>,
     directory: &Directory<'_>,
     shape: Shape,
-    (ticks, dt): (Tick, f64),
+    rule: &Rule,
+    ticks: Tick,
     inputs: &mut Inputs<'_>,
-    warnings: &mut Vec<String>,
 ) -> Read<(Vec<AgentIndex>, Control)> {
-    let default = if section.has("file") { Method::File } else { Method::Optimal };
+    let default = if section.has("file") {
+        Method::File
+    } else if rule.program.is_some() {
+        Method::None
+    } else {
+        Method::Optimal
+    };
     let method = section.or("method", default.name()).choice(&Method::NAMES)?;
+    match &rule.program {
+        Some(_) if method.is_planned() => {
+            return Err(section.error("method", "the planner knows the built-in model's derivative, and not a rule's; use `none`, `local` or `file`"));
+        }
+        Some(program) if method != Method::None && !program.uses_control() => {
+            return Err(section.error("method", "the rule does not use `u`, so no control could act; add `+ dt * u` to its step, or use `none`"));
+        }
+        _ => {}
+    }
     let ends = shape.ends(directory.agents());
     // Without ends there is no default. `check` still has much to say, so that is refused later.
     let field =
@@ -58,7 +74,8 @@ pub(super) fn read(
     if method == Method::File && !controlled.is_empty() {
         let missing = section
             .error("method", "`file` needs `control.file`; name a CSV file of controls there");
-        let wanted = Wanted { ticks, dt, agents: &controlled, names: directory.names };
+        let wanted =
+            Wanted { ticks, dt: rule.scope.dt, agents: &controlled, names: directory.names };
         control.given = inputs.controls(section, &wanted)?.ok_or(missing)?;
         if let Some(at) =
             control.limit.and_then(|limit| control.given.iter().position(|u| u.abs() > limit))
@@ -70,7 +87,7 @@ pub(super) fn read(
             ));
         }
     } else if method != Method::File && section.has("file") {
-        warnings.push(format!(
+        inputs.warnings.push(format!(
             "`control.file` is ignored, since `control.method` is `{}`",
             method.name()
         ));
@@ -80,7 +97,7 @@ pub(super) fn read(
     Ok((controlled, control))
 }
 
-fn chosen_agents(
+pub(super) fn chosen_agents(
     field: &Field<'_>,
     directory: &Directory<'_>,
     ends: Option<Vec<AgentIndex>>,
@@ -115,9 +132,11 @@ fn chosen_agents(
         Some(twice) => {
             Err(field.error(format!("{} is named twice; name it once", directory.describe(*twice))))
         }
-        None if chosen.is_empty() => {
-            Err(field.error("it names no agent; name one, or set `control.method` to `none`"))
-        }
+        None if chosen.is_empty() => Err(field.error(if field.path.starts_with("control") {
+            "it names no agent; name one, or set `control.method` to `none`"
+        } else {
+            "it names no agent; name one"
+        })),
         None => Ok(chosen),
     }
 }

@@ -5,11 +5,12 @@ use super::links::{self, LAW_KEYS};
 use crate::files::names::Names;
 use crate::section::{Field, Read, Section};
 use crate::{Scenario, Source};
-use opinet_model::event::{Action, Event};
+use opinet_model::event::{Action, Event, Lie};
+use opinet_model::formula::{Parameter, Role, Scope};
 use opinet_model::links::{LawChange, Links};
 use opinet_model::{InputError, limits};
 
-const ACTIONS: [&str; 4] = ["cut", "heal", "nudge", "links"];
+const ACTIONS: [&str; 8] = ["cut", "heal", "nudge", "links", "crash", "revive", "lie", "partition"];
 
 /// Reads the events into a scenario that has none yet.
 pub(super) fn read(field: &Field<'_>, scenario: &mut Scenario) -> Read<()> {
@@ -79,6 +80,23 @@ fn one<'a>(
     }
     let action = match key {
         "cut" => Action::Cut(directory.pair(&field, &mut section)?),
+        "heal" if field.value.as_str().is_some_and(|text| text.eq_ignore_ascii_case("all")) => {
+            section.forbid(&["one_way"], "`heal = \"all\"` has no direction")?;
+            Action::HealAll
+        }
+        "crash" => Action::Crash(directory.agent(&field)?),
+        "revive" => Action::Revive(directory.agent(&field)?),
+        "lie" => Action::Lie(Box::new(lie(field, scenario, directory)?)),
+        "partition" => {
+            let mut side = super::control::chosen_agents(&field, directory, None)?;
+            if side.len() == directory.agents() {
+                return Err(
+                    field.error("it names every agent, which leaves no other side; name fewer")
+                );
+            }
+            side.sort_unstable();
+            Action::Partition(side)
+        }
         "heal" => Action::Heal(directory.pair(&field, &mut section)?),
         "nudge" => {
             let mut nudge = field.table(&["agent", "by"])?;
@@ -101,6 +119,27 @@ fn one<'a>(
     Ok((Event { tick, action }, section))
 }
 
+fn lie(field: Field<'_>, scenario: &Scenario, directory: &Directory<'_>) -> Read<Lie> {
+    let system = &scenario.system;
+    if system.rule.program.as_ref().is_some_and(|program| !program.hears(0)) {
+        return Err(field.error("a lie replaces `y` in what is sent, and this rule never reads `their.y`; remove the event"));
+    }
+    let mut section = field.table(&["agent", "says"])?;
+    let agent = directory.agent(&section.required("agent", "5")?)?;
+    let mut own = system.parameters.iter().map(|column| column[agent as usize]);
+    let constant = |parameter: &Parameter| Parameter {
+        value: parameter.value.or_else(|| own.next()),
+        ..parameter.clone()
+    };
+    let y0 = Parameter { name: "y0".to_owned(), value: Some(system.initial[agent as usize]) };
+    let scope = Scope {
+        parameters: system.rule.scope.parameters.iter().map(constant).chain([y0]).collect(),
+        ..system.rule.scope.clone()
+    };
+    let says = section.required("says", "\"3 + sin(t)\"")?.formula(Role::Lie, &scope)?;
+    Ok(Lie { agent, says, constants: scope.parameters })
+}
+
 /// Follows the laws through `event`, and refuses any that cannot be.
 fn check_laws(
     event: &Event,
@@ -111,18 +150,23 @@ fn check_laws(
     let Action::Links(change) = event.action else { return Ok(()) };
     links.change(&change);
     links.laws.iter().try_for_each(|law| links::check(section, law))?;
-    check_history(section, links, scenario)
+    check_links(section, links, scenario)
 }
 
-/// Refuses delays that would keep too many past opinions in memory.
-pub(super) fn check_history(section: &Section<'_>, links: &Links, scenario: &Scenario) -> Read<()> {
+/// Refuses delays that would keep too many past opinions in memory, and what a rule cannot follow.
+pub(super) fn check_links(section: &Section<'_>, links: &Links, scenario: &Scenario) -> Read<()> {
+    if scenario.system.rule.program.is_some() && links.laws.iter().any(|law| law.delay_own) {
+        return Err(section.error("delay_own", "a rule says for itself what it compares a value with; keep one's own past in `rule.state` instead"));
+    }
+    let planes = scenario.system.rule.shape().planes as u64;
     let (depth, agents) =
-        (links.longest_delay() + scenario.clock.patience(), scenario.agents() as u64);
-    if depth.min(scenario.last_tick()) * agents <= limits::HISTORY_VALUES {
+        (links.longest_delay() + scenario.clock.spare_ticks(), scenario.agents() as u64);
+    if depth.min(scenario.last_tick()) * agents * planes <= limits::HISTORY_VALUES {
         return Ok(());
     }
     let problem = format!(
-        "{agents} agents would each keep {depth} past opinions, and the limit is {} in all; use fewer agents or shorter delays",
+        "{agents} agents would each keep {} past opinions, and the limit is {} in all; use fewer agents or shorter delays",
+        depth * planes,
         limits::HISTORY_VALUES
     );
     Err(section.error("delay", problem))

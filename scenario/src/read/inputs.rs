@@ -1,9 +1,11 @@
 //! Reads the files that a scenario names, and keeps copies for the run folder.
 
+use super::parameters::Wish;
 use crate::files::controls::Wanted;
 use crate::files::graph::Graph;
 use crate::files::latency::{self, UNITS};
 use crate::files::names::Names;
+use crate::files::opinions::Opinions;
 use crate::files::said::Said;
 use crate::files::{self, File};
 use crate::section::{Read, Section};
@@ -69,16 +71,19 @@ impl<'a> Inputs<'a> {
         section: &mut Section<'_>,
         names: &Names<'_>,
         agents: Option<usize>,
+        wishes: &[Wish],
     ) -> Read<Option<Vec<f64>>> {
         let Some(file) = self.open(section, "opinion", "file")? else { return Ok(None) };
-        let opinions = match self.readers {
-            Readers::Present => files::opinions::read(&file, names, agents)?,
-            Readers::Stored(folder) => Stored(folder).opinions()?,
-            Readers::Format1 { .. } => {
-                format1::opinions(&file.text, names.list).ok_or_else(|| changed(&file))?
-            }
+        let Opinions { opinions, parameters } = match self.readers {
+            Readers::Present => files::opinions::read(&file, names, agents, wishes)?,
+            Readers::Stored(folder) => Stored(folder).opinions(wishes)?,
+            Readers::Format1 { .. } => Opinions {
+                opinions: format1::opinions(&file.text, names.list)
+                    .ok_or_else(|| changed(&file))?,
+                parameters: Vec::new(),
+            },
         };
-        self.understood.has_opinions = true;
+        (self.understood.has_opinions, self.understood.parameters) = (true, parameters);
         self.close(file);
         Ok(Some(opinions))
     }

@@ -35,7 +35,7 @@ pub(super) fn read(
         section
             .forbid(&["matrix_unit", "read"], "there is no `links.matrix` for it to describe")?;
         if !section.has("override") {
-            return Ok(Links { laws: vec![base], law_of: Vec::new() });
+            return Ok(Links::new(vec![base], Vec::new()));
         }
     }
     let mut laws = vec![base; directory.wiring.sources.len()];
@@ -81,8 +81,7 @@ fn add_measured_delays(
 
 /// Keeps each distinct law of a link that carries messages once.
 fn share(laws: &[Law], directory: &Directory<'_>, base: Law) -> Links {
-    let (mut links, mut known) =
-        (Links { laws: Vec::new(), law_of: vec![0; laws.len()] }, HashMap::new());
+    let (mut links, mut known) = (Links::new(Vec::new(), vec![0; laws.len()]), HashMap::new());
     for (link, ..) in directory.wiring.channels() {
         let Law { delay, jitter, distribution, loss, burst, delay_own, timeout } = laws[link];
         let key = (
@@ -100,7 +99,7 @@ fn share(laws: &[Law], directory: &Directory<'_>, base: Law) -> Links {
     if links.laws.len() > 1 {
         links
     } else {
-        Links { laws: vec![links.laws.pop().unwrap_or(base)], law_of: Vec::new() }
+        Links::new(vec![links.laws.pop().unwrap_or(base)], Vec::new())
     }
 }
 

@@ -7,76 +7,110 @@ mod inputs;
 mod links;
 mod network;
 mod opinion;
+pub(crate) mod parameters;
+mod rule;
 mod time;
 
-use super::section::{Field, Read, SECTIONS};
-use super::{Format, Scenario, Source};
+pub use inputs::Readers;
+
 use crate::files::names::Names;
+use crate::section::{Field, Read, SECTIONS, Section};
+use crate::{Format, Scenario, Source};
 use agents::Directory;
 use inputs::Inputs;
-pub use inputs::Readers;
 use network::Network;
-use opinet_model::formula::Role;
+use opinet_model::formula::{Role, Scope};
 use opinet_model::kernel::has_diverged;
 use opinet_model::limits;
 use opinet_model::network::Shape;
 use opinet_model::system::{Rule, System};
 use opinion::Initial;
+use std::sync::Arc;
 
 /// By default, rows are spaced so that a run records about this many opinions at most.
 const RECORDED_VALUES: u64 = 5_000_000;
 
 pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> {
     let known: Vec<&str> =
-        SECTIONS.iter().map(|section| section.0).chain(["seed", "event"]).collect();
+        SECTIONS.iter().map(|section| section.0).chain(["seed", "parameters", "event"]).collect();
     let mut root =
         Field { source, path: String::new(), value: source.table.clone().into() }.table(&known)?;
-    let [network, opinion, time, control, links, consensus, record] =
+    let [network, opinion, rule, time, control, links, consensus, record] =
         SECTIONS.map(|section| root.named(section.0));
-    let (mut network, mut opinion, mut time, mut control) = (network?, opinion?, time?, control?);
-    let (mut links, mut consensus, mut record) = (links?, consensus?, record?);
-    let (mut inputs, mut warnings) = (Inputs::new(readers), Vec::new());
-
+    let (mut network, mut opinion, mut rule, mut time) = (network?, opinion?, rule?, time?);
+    let (mut control, mut links, mut consensus, mut record) =
+        (control?, links?, consensus?, record?);
+    let (mut parameters, mut inputs) = (parameters::section(&root)?, Inputs::new(readers));
     let seed = source.seed()?;
     root.or("seed", 0);
+
     // A file's nodes tell whose each opinion is, and without one the opinions tell how many agents.
     let mut loaded = network::from_file(&mut network, &mut inputs)?;
     let names = loaded.as_mut().map(|loaded| std::mem::take(&mut loaded.names)).unwrap_or_default();
-    let (index, size) = (Names::new(&names), loaded.as_ref().map(|_| names.len()));
+    let (index, size) = (
+        Names::new(&names),
+        loaded.as_ref().map(|_| names.len()).or(network::stated_size(&network)),
+    );
     let initial =
-        Initial::read(&mut opinion, &mut inputs, &index, size.or(network::stated_size(&network)))?;
-    let Network { shape, wiring, random, .. } =
+        Initial::read(&mut opinion, &mut inputs, &index, size, &parameters::wishes(&parameters))?;
+    let mut built =
         loaded.map_or_else(|| network::from_shape(&mut network, initial.count(), seed), Ok)?;
-    let (agents, directory) = (wiring.agents(), Directory::new(&wiring, &index));
-    let (initial, random_start) = initial.values(&mut opinion, agents, seed)?;
+    let mut scope = Scope { agents: built.wiring.agents(), seed, ..Scope::default() };
+    let mut columns = parameters::read(&mut parameters, &inputs.understood.parameters, &mut scope)?;
+    let is_ruled = !rule.keys().is_empty();
+    network::weigh(&mut network, &mut built, &scope, is_ruled, &mut inputs.warnings)?;
+    let Network { shape, wiring, random, .. } = built;
+    let (initial, random_start) = initial.values(&mut opinion, &scope, &columns.values)?;
+
     // The length that opinions must cross, whose square is the natural unit of time.
     let length = match shape {
         Shape::Grid { rows, columns } => rows.max(columns).to_string(),
         _ => "N".to_owned(),
     };
-    let reaction = opinion.or("reaction", format!("y*exp(-y^2)/{length}^2")).formula(
-        Role::Reaction,
-        agents,
-        seed,
-    )?;
-    let coupling = opinion.or("coupling", "d").formula(Role::Coupling, agents, seed)?;
-    let time::Time { dt, ticks, hold, clock } = time::read(&mut time, agents, &length)?;
+    let time::Time { dt, ticks, hold, clock, scheme, stops_at_consensus } =
+        time::read(&mut time, &scope, &length, is_ruled)?;
+    scope.dt = dt;
+    let user_rule = rule::read(&mut rule, &wiring, &initial, &mut scope, &mut columns.values)?;
+    let (program, starts) =
+        user_rule.map_or((None, Vec::new()), |rule| (Some(Arc::new(rule.program)), rule.starts));
+    let [reaction, coupling] = [
+        ("reaction", format!("y*exp(-y^2)/{length}^2"), Role::Reaction),
+        ("coupling", "d".to_owned(), Role::Coupling),
+    ]
+    .map(|(key, default, role)| {
+        opinion::dynamics(&mut opinion, key, default, role, &scope, is_ruled)
+    });
     let target =
         consensus.or("target", 0).number_that("a number within ±1e12", |y| !has_diverged(y))?;
-    let (controlled, settings) =
-        control::read(&mut control, &directory, shape, (ticks, dt), &mut inputs, &mut warnings)?;
-    let laws = links::read(&mut links, &directory, clock, &mut inputs)?;
-    let sparse = ((ticks + hold + 1) * agents as u64).div_ceil(RECORDED_VALUES);
-    let rule = Rule { agents, seed, dt, target, reaction, coupling };
-    if clock.is_wall() && rule.needs_mean() {
-        return Err(opinion.error("reaction", "`mean` makes all agents wait for each other, which the wall clock never does; set `time.clock` to `lockstep`"));
+    let dynamics =
+        Rule { scope, scheme, target, reaction: reaction?, coupling: coupling?, program };
+    if clock.is_wall() && dynamics.needs_mean() {
+        let (section, key) = if is_ruled { (&rule, "step") } else { (&opinion, "reaction") };
+        return Err(section.error(key, "`mean` makes all agents wait for each other, which the wall clock never does; set `time.clock` to `lockstep`"));
     }
 
-    warnings.append(&mut inputs.warnings);
-    warnings.extend(directory.warnings.take());
+    let directory = Directory::new(&wiring, &index);
+    let (controlled, settings) =
+        control::read(&mut control, &directory, shape, &dynamics, ticks, &mut inputs)?;
+    let laws = links::read(&mut links, &directory, clock, &mut inputs)?;
+    inputs.warnings.extend(directory.warnings.take());
+    let recorded_state = rule::recorded(&mut record, dynamics.program.as_deref())?;
+    let sparse = ((ticks + hold + 1) * (wiring.agents() * (1 + recorded_state.len())) as u64)
+        .div_ceil(RECORDED_VALUES);
     let mut scenario = Scenario {
-        equations_use_seed: random || random_start || rule.reaction.is_random(),
-        system: System { rule, first_number: 1, initial, wiring, controlled },
+        equations_use_seed: random
+            || random_start
+            || columns.random
+            || dynamics.reaction.is_random(),
+        system: System {
+            rule: dynamics,
+            first_number: 1,
+            initial,
+            parameters: columns.values,
+            starts,
+            wiring,
+            controlled,
+        },
         shape,
         names,
         links: laws,
@@ -84,15 +118,18 @@ pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> 
         ticks,
         hold,
         clock,
+        stops_at_consensus,
+        stopped: None,
         control: settings,
         tolerance: consensus.or("tolerance", 1e-6).positive()?,
         record_every: record
             .or("every", sparse.min(limits::TICKS) as i64)
             .whole(1..=limits::TICKS)?,
+        recorded_state,
         format: record.or("format", "csv").choice(&[("csv", Format::Csv), ("npy", Format::Npy)])?,
         inputs: inputs.copies,
         understood: inputs.understood,
-        warnings,
+        warnings: inputs.warnings,
         resolved: toml::Table::new(),
         added_events: Vec::new(),
     };
@@ -102,11 +139,13 @@ pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> 
         scenario.control.method,
         &mut scenario.warnings,
     )?;
-    events::check_history(&links, &scenario.links, &scenario)?;
-    for ((name, _), section) in
-        SECTIONS.iter().zip([network, opinion, time, control, links, consensus, record])
+    events::check_links(&links, &scenario.links, &scenario)?;
+    let tables = [network, opinion, rule, time, control, links, consensus, record];
+    for (name, Section { resolved, .. }) in [("parameters", parameters)]
+        .into_iter()
+        .chain(SECTIONS.map(|section| section.0).into_iter().zip(tables))
     {
-        root.resolved.insert((*name).to_owned(), section.resolved.into());
+        root.resolved.extend((!resolved.is_empty()).then(|| (name.to_owned(), resolved.into())));
     }
     if let Some(field) = root.get("event") {
         events::read(&field, &mut scenario)?;

@@ -3,7 +3,7 @@
 use super::inputs::Inputs;
 use crate::files::graph::Graph;
 use crate::section::{Read, Section};
-use opinet_model::formula::{Role, Variable};
+use opinet_model::formula::{Role, Scope, Variable};
 use opinet_model::limits;
 use opinet_model::network::{self, Shape, Wiring};
 
@@ -14,14 +14,16 @@ enum Kind {
     Grid,
     SmallWorld,
     ScaleFree,
+    Complete,
 }
 
-const KINDS: [(&str, Kind); 5] = [
+const KINDS: [(&str, Kind); 6] = [
     ("chain", Kind::Chain),
     ("ring", Kind::Ring),
     ("grid", Kind::Grid),
     ("small-world", Kind::SmallWorld),
     ("scale-free", Kind::ScaleFree),
+    ("complete", Kind::Complete),
 ];
 
 /// The keys that belong to one shape alone.
@@ -37,6 +39,8 @@ pub(super) struct Network {
     pub names: Vec<String>,
     /// Whether it was drawn from the seed.
     pub random: bool,
+    /// Whether a file gave its links weights.
+    weighted: bool,
 }
 
 /// The network of `network.file`, if that is given.
@@ -56,8 +60,8 @@ pub(super) fn from_file(
         section.or("directed", false);
     }
     anchored(section, Shape::Graph)?;
-    let network = Network { shape: Shape::Graph, wiring, names, random: false };
-    finish(section, network, weighted, &mut inputs.warnings).map(Some)
+    check_size(section, Network { shape: Shape::Graph, wiring, names, random: false, weighted })
+        .map(Some)
 }
 
 /// The network of `network.shape`. `listed` is the number of initial opinions, if they are listed.
@@ -67,7 +71,7 @@ pub(super) fn from_shape(
     seed: u64,
 ) -> Read<Network> {
     let network = generate(section, listed, seed)?;
-    finish(section, network, false, &mut Vec::new())
+    check_size(section, network)
 }
 
 /// The number of agents, if the keys of a shape give it.
@@ -76,19 +80,13 @@ pub(super) fn stated_size(section: &Section<'_>) -> Option<usize> {
     count("agents").or_else(|| count("rows")?.checked_mul(count("columns")?))
 }
 
-fn finish(
-    section: &mut Section<'_>,
-    mut network: Network,
-    weighted: bool,
-    warnings: &mut Vec<String>,
-) -> Read<Network> {
+fn check_size(section: &mut Section<'_>, network: Network) -> Read<Network> {
     let agents = network.wiring.agents();
     if let Some(field) = section.get("agents")
         && field.whole(2..=limits::AGENTS as u64)? != agents as u64
     {
         return Err(field.error(format!("this network has {agents} agents; remove the key")));
     }
-    weigh(section, &mut network, weighted, warnings)?;
     Ok(network)
 }
 
@@ -108,8 +106,13 @@ fn generate(section: &mut Section<'_>, listed: Option<usize>, seed: u64) -> Read
     for (owner, keys) in OWN_KEYS.into_iter().filter(|own| own.0 != kind) {
         section.forbid(keys, &format!("it is for the shape `{}`", KINDS[owner as usize].0))?;
     }
-    let made =
-        |shape, wiring| Network { shape, wiring, names: Vec::new(), random: shape == Shape::Graph };
+    let made = |shape, wiring| Network {
+        shape,
+        wiring,
+        names: Vec::new(),
+        random: matches!(kind, Kind::SmallWorld | Kind::ScaleFree),
+        weighted: false,
+    };
     if kind == Kind::Grid {
         let (rows, columns) = sides(section, listed)?;
         let shape = Shape::Grid { rows, columns };
@@ -123,6 +126,13 @@ fn generate(section: &mut Section<'_>, listed: Option<usize>, seed: u64) -> Read
         anchored(section, if kind == Kind::Chain { Shape::Chain } else { Shape::Graph })?;
     let most_links = (agents - 1).min(limits::LINKS / agents / 2) as u64;
     Ok(match kind {
+        Kind::Complete if agents * (agents - 1) > limits::LINKS => {
+            return Err(section.error(
+                "agents",
+                format!("a complete network has at most {}; use fewer", limits::LINKS.isqrt()),
+            ));
+        }
+        Kind::Complete => made(Shape::Graph, network::complete(agents)),
         Kind::Ring => made(Shape::Ring, network::ring(agents)),
         Kind::SmallWorld => {
             let field = section.or("neighbours", if most_links < 4 { 2 } else { 4 });
@@ -169,14 +179,15 @@ fn sides(section: &mut Section<'_>, listed: Option<usize>) -> Read<(usize, usize
     Ok((rows as usize, columns as usize))
 }
 
-/// Multiplies every link by `network.weight`.
-fn weigh(
+/// Multiplies every link by `network.weight`, which only a rule may make negative.
+pub(super) fn weigh(
     section: &mut Section<'_>,
     network: &mut Network,
-    weighted: bool,
+    scope: &Scope,
+    is_ruled: bool,
     warnings: &mut Vec<String>,
 ) -> Read<()> {
-    let (shape, wiring) = (network.shape, &mut network.wiring);
+    let (shape, weighted, wiring) = (network.shape, network.weighted, &mut network.wiring);
     let agents = wiring.agents();
     let strongest = (0..agents).map(|agent| wiring.strength(agent)).fold(0.0, f64::max);
     let default = match shape {
@@ -188,7 +199,14 @@ fn weigh(
         warnings.push(format!("the file's weights are multiplied by {default} to keep dt = 1 stable; `network.weight = 1` uses them as they are"));
     }
     let field = section.or("weight", default);
-    let formula = field.formula(Role::Weight, agents, 0)?;
+    if field.value.as_str().is_some_and(|text| text.trim().eq_ignore_ascii_case("metropolis")) {
+        let degree = |agent: usize| if agent < agents { wiring.links_of(agent).len() } else { 0 };
+        let shares: Vec<f64> =
+            wiring.links().map(|(_, a, b)| 1.0 / (1 + degree(a).max(degree(b))) as f64).collect();
+        wiring.weights.iter_mut().zip(shares).for_each(|(weight, share)| *weight *= share);
+        return Ok(());
+    }
+    let formula = field.formula(Role::Weight, scope)?;
     let midpoint = |(link, listener, source): (usize, usize, usize)| {
         let between = match shape {
             Shape::Chain if source == agents && link == 0 => -0.5,
@@ -209,10 +227,10 @@ fn weigh(
         .zip(factors.iter().cycle())
         .for_each(|(weight, factor)| *weight *= factor);
     match wiring.links().find(|&(link, ..)| {
-        !wiring.weights[link].is_finite() || factors[link % factors.len()] < 0.0
+        !wiring.weights[link].is_finite() || !is_ruled && factors[link % factors.len()] < 0.0
     }) {
         Some(at) => Err(field.error(format!(
-            "it makes a weight of {} at x = {}; keep weights finite and not negative",
+            "it makes a weight of {} at x = {}; keep weights finite, and not negative without a rule",
             wiring.weights[at.0],
             midpoint(at)
         ))),

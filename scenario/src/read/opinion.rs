@@ -1,10 +1,11 @@
 //! The `[opinion]` table.
 
 use super::inputs::Inputs;
+use super::parameters::Wish;
 use crate::files::names::Names;
 use crate::scenario::Method;
 use crate::section::{Read, Section};
-use opinet_model::formula::{Role, Variable};
+use opinet_model::formula::{Formula, Role, Scope};
 use opinet_model::kernel::has_diverged;
 use opinet_model::system::System;
 
@@ -22,11 +23,12 @@ impl Initial {
         inputs: &mut Inputs<'_>,
         names: &Names<'_>,
         agents: Option<usize>,
+        wishes: &[Wish],
     ) -> Read<Self> {
         if section.has("file") {
             section.forbid(&["initial"], "the opinions come from `opinion.file`")?;
         }
-        if let Some(opinions) = inputs.opinions(section, names, agents)? {
+        if let Some(opinions) = inputs.opinions(section, names, agents, wishes)? {
             return Ok(Initial::File(opinions));
         }
         match section.get("initial").filter(|field| field.value.is_array()) {
@@ -51,17 +53,16 @@ impl Initial {
     pub fn values(
         self,
         section: &mut Section<'_>,
-        agents: usize,
-        seed: u64,
+        scope: &Scope,
+        columns: &[Vec<f64>],
     ) -> Read<(Vec<f64>, bool)> {
+        let agents = scope.agents;
         let (key, initial, random) = match self {
             Initial::List(list) => ("initial", list, false),
             Initial::File(list) => ("file", list, false),
             Initial::Formula => {
-                let numbers: Vec<f64> = (1..=agents).map(|number| number as f64).collect();
-                let formula =
-                    section.or("initial", "sin(pi*i/N)").formula(Role::Initial, agents, seed)?;
-                ("initial", formula.over(Variable::I, &numbers), formula.is_random())
+                let formula = section.or("initial", "sin(pi*i/N)").formula(Role::Initial, scope)?;
+                ("initial", formula.for_agents(agents, &[], columns), formula.is_random())
             }
         };
         if initial.len() != agents {
@@ -87,6 +88,22 @@ impl Initial {
     }
 }
 
+/// The reaction or the coupling. A rule takes the place of both, which then do nothing.
+pub(super) fn dynamics(
+    section: &mut Section<'_>,
+    key: &str,
+    default: String,
+    role: Role,
+    scope: &Scope,
+    is_ruled: bool,
+) -> Read<Formula> {
+    if !is_ruled {
+        return section.or(key, default).formula(role, scope);
+    }
+    section.forbid(&[key], "`rule.step` is the whole of a tick, so this belongs there")?;
+    Formula::parse("0", role, scope).map_err(|error| section.error(key, error.to_string()))
+}
+
 /// Refuses a reaction that is undefined from the start, and warns of one that leaves the target.
 pub(super) fn check_reaction(
     opinion: &Section<'_>,
@@ -95,7 +112,9 @@ pub(super) fn check_reaction(
     warnings: &mut Vec<String>,
 ) -> Read<()> {
     let find = |opinions: &[f64], wrong: fn(f64) -> bool| {
-        (1..).zip(system.evaluate(&system.rule.reaction, opinions)).find(|found| wrong(found.1))
+        (1..)
+            .zip(system.evaluate(&system.rule.reaction.without_noise(), opinions))
+            .find(|found| wrong(found.1))
     };
     if let Some((agent, value)) = find(&system.initial, |value| !value.is_finite()) {
         let problem =

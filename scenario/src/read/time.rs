@@ -2,7 +2,8 @@
 
 use crate::section::{Read, Section};
 use opinet_model::Clock;
-use opinet_model::formula::Role;
+use opinet_model::formula::{Role, Scope};
+use opinet_model::scheme::Scheme;
 use opinet_model::{Tick, limits};
 
 /// Timers are no finer than a millisecond.
@@ -13,12 +14,19 @@ pub(super) struct Time {
     pub ticks: Tick,
     pub hold: Tick,
     pub clock: Clock,
+    pub scheme: Scheme,
+    pub stops_at_consensus: bool,
 }
 
 /// `scale` is the length, as a formula, whose square sets the default horizon.
-pub(super) fn read(section: &mut Section<'_>, agents: usize, scale: &str) -> Read<Time> {
+pub(super) fn read(
+    section: &mut Section<'_>,
+    scope: &Scope,
+    scale: &str,
+    is_ruled: bool,
+) -> Read<Time> {
     let field = section.or("horizon", format!("2*{scale}^2"));
-    let horizon = field.formula(Role::Horizon, agents, 0)?.at(&[]);
+    let horizon = field.formula(Role::Horizon, scope)?.at(&[]);
     let dt = section.or("dt", 1).positive()?;
     let ticks = (horizon / dt).round();
     if !(1.0..=limits::TICKS as f64).contains(&ticks) {
@@ -44,5 +52,19 @@ pub(super) fn read(section: &mut Section<'_>, agents: usize, scale: &str) -> Rea
         Some(seconds) if wall_clock => Clock::Wall(seconds),
         seconds => Clock::Lockstep(seconds),
     };
-    Ok(Time { dt, ticks, hold, clock })
+    let scheme = section
+        .parsed("scheme", |field| field.choice(&[("euler", Scheme::Euler), ("rk4", Scheme::Rk4)]))?
+        .unwrap_or_default();
+    if scheme == Scheme::Rk4 && (is_ruled || wall_clock) {
+        let reason = match is_ruled {
+            true => "a rule is the whole of a tick, and has no rates to integrate",
+            false => {
+                "each of its stages waits for the neighbours', which the wall clock never does"
+            }
+        };
+        return Err(section.error("scheme", format!("`rk4` cannot work here: {reason}; remove it")));
+    }
+    let stop =
+        section.parsed("stop", |field| field.choice(&[("horizon", false), ("consensus", true)]))?;
+    Ok(Time { dt, ticks, hold, clock, scheme, stops_at_consensus: stop == Some(true) })
 }

@@ -41,7 +41,8 @@ fn strings(names: &[&str]) -> Vec<String> {
 
 fn opinions_of(names: &[&str], text: &str) -> Result<Vec<f64>, InputError> {
     let agents = Some(names.len()).filter(|&count| count > 0);
-    super::opinions::read(&file("f", text), &Names::new(&strings(names)), agents)
+    super::opinions::read(&file("f", text), &Names::new(&strings(names)), agents, &[])
+        .map(|read| read.opinions)
 }
 
 fn opinions(text: &str) -> Result<Vec<f64>, InputError> {

@@ -1,0 +1,364 @@
+//! Decides, for each link and tick, which of the neighbour's messages is the newest to have arrived.
+//!
+//! Senders send everything, and the listener applies the faults: losses, delays, cuts, crashes and
+//! lies. Since a draw depends only on the seed, the link and the tick, a listener knows which value
+//! it needs before that value comes, and can tick ahead of a delayed neighbour.
+
+mod bundle;
+mod lockstep;
+mod wall;
+
+use crate::block::{LinkState, Mismatch};
+use crate::event::{Action, Event, Lie};
+use crate::history::History;
+use crate::interpreter::Messages;
+use crate::kernel::{Heard, Moment};
+use crate::links::Links;
+use crate::system::System;
+use crate::{AgentIndex, Tick};
+use bundle::{Bundle, CRASHED, CUT, Context, ORPHANED, UNHEARD};
+use rayon::prelude::*;
+
+/// Links are handled in bundles of this many, whose state fits in a core's cache.
+const BUNDLE: usize = 2048;
+/// With fewer bundles than this, waking threads costs more than it gains.
+const FEWEST_SHARED: usize = 8;
+
+/// The sum of the ages that a link with nothing but a fixed `delay` uses in its first `ticks`.
+pub fn plain_age_sum(delay: u64, ticks: u64) -> u64 {
+    let ramp = delay.min(ticks);
+    ramp * ramp.saturating_sub(1) / 2 + (ticks - ramp) * delay
+}
+
+/// The message that a link used in one tick.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Used {
+    /// Ticks since it was sent.
+    pub age: u64,
+    /// Its numbers. If there are none, a replay looks them up.
+    pub values: Vec<f64>,
+}
+
+impl Used {
+    /// Stands in for what a dead agent would have used.
+    pub const NOTHING: Used = Used { age: u64::MAX, values: Vec::new() };
+}
+
+#[derive(Debug)]
+pub(crate) struct Delivery {
+    pub links: Links,
+    /// Set for as long as all links have had this one delay and no other fault. Until then nothing
+    /// is kept for single links.
+    plain_delay: Option<u64>,
+    /// The delay that links had while they were plain.
+    first_delay: u64,
+    channels: u64,
+    wall_clock: bool,
+    bundles: Vec<Bundle>,
+    /// Whether the bundles have their state, which they get with the first delivery.
+    begun: bool,
+    /// The tick whose messages have had their fates, in lockstep.
+    drawn: Option<Tick>,
+    /// Each liar's lies, in order.
+    lies: Vec<(AgentIndex, Vec<(Tick, Lie)>)>,
+    /// For each link: the numbers of the message in use, their age, and for the built-in model the
+    /// difference from the listener's own opinion.
+    values: Vec<f64>,
+    ages: Vec<u32>,
+    differences: Vec<Option<f64>>,
+    /// How often a value of each age was used, apart from what the bundles have counted.
+    age_counts: Vec<u64>,
+}
+
+impl Delivery {
+    pub fn new(links: Links, wall_clock: bool, system: &System, history: &History) -> Self {
+        let heard = system.wiring.sources.iter().filter(|&&slot| slot as usize != history.anchor());
+        let mut delivery = Self {
+            plain_delay: links.plain_delay(),
+            first_delay: links.plain_delay().unwrap_or(0),
+            links,
+            channels: heard.count() as u64,
+            wall_clock,
+            bundles: Vec::new(),
+            begun: false,
+            drawn: None,
+            lies: Vec::new(),
+            values: Vec::new(),
+            ages: Vec::new(),
+            differences: Vec::new(),
+            age_counts: Vec::new(),
+        };
+        if !delivery
+            .links
+            .plain_delay()
+            .is_some_and(|_| !wall_clock && !system.rule.may_keep_silent())
+        {
+            delivery.individualise(system, history);
+        }
+        delivery
+    }
+
+    /// From now on, treats each link on its own.
+    fn individualise(&mut self, system: &System, history: &History) {
+        self.plain_delay = None;
+        if self.bundles.is_empty() {
+            let mut links = system.wiring.links().peekable();
+            while links.peek().is_some() {
+                self.bundles.push(Bundle::new(links.by_ref().take(BUNDLE), system, history));
+            }
+            let count = system.wiring.sources.len();
+            (self.values, self.ages) =
+                (vec![system.rule.target; count * history.shape.width()], vec![0; count]);
+            self.differences = vec![None; if system.rule.program.is_some() { 0 } else { count }];
+        }
+    }
+
+    /// Sets or clears `flag` on the links for whose sender and listener `is_meant` holds.
+    fn mark(
+        &mut self,
+        flag: u8,
+        on: bool,
+        history: &History,
+        is_meant: impl Fn(AgentIndex, AgentIndex) -> bool,
+    ) {
+        self.bundles.iter_mut().for_each(|bundle| bundle.mark(flag, on, history, &is_meant));
+    }
+
+    /// Carries out what `event` does to links.
+    pub fn apply(&mut self, event: &Event, system: &System, history: &History) {
+        if matches!(event.action, Action::Nudge { .. }) {
+            return;
+        }
+        self.individualise(system, history);
+        match &event.action {
+            Action::Cut(pair) | Action::Heal(pair) => {
+                for (sender, listener) in pair.directions() {
+                    let at = (listener as usize)
+                        .checked_sub(system.first_number as usize - 1)
+                        .filter(|&at| at < system.agents());
+                    let hears = |&link: &usize| {
+                        system.wiring.sources[link] as usize != history.anchor()
+                            && history.agent_at(system.wiring.sources[link] as usize) == sender
+                    };
+                    if let Some(link) = at.and_then(|at| system.wiring.links_of(at).find(hears)) {
+                        self.bundles[link / BUNDLE].set(
+                            link % BUNDLE,
+                            CUT,
+                            matches!(event.action, Action::Cut(_)),
+                        );
+                    }
+                }
+            }
+            Action::Partition(side) => {
+                self.mark(CUT, true, history, |a, b| {
+                    side.binary_search(&a).is_ok() != side.binary_search(&b).is_ok()
+                });
+            }
+            Action::HealAll => self.mark(CUT, false, history, |_, _| true),
+            Action::Crash(agent) => self.mark(CRASHED, true, history, |sender, _| sender == *agent),
+            Action::Revive(agent) => {
+                self.mark(CRASHED, false, history, |sender, _| sender == *agent)
+            }
+            Action::Lie(lie) => {
+                let at = self.lies.partition_point(|liar| liar.0 < lie.agent);
+                if self.lies.get(at).is_none_or(|liar| liar.0 != lie.agent) {
+                    self.lies.insert(at, (lie.agent, Vec::new()));
+                    self.bundles.iter_mut().for_each(|bundle| bundle.note_liar(lie.agent, history));
+                }
+                self.lies[at].1.push((event.tick, Lie::clone(lie)));
+            }
+            Action::Links(change) => {
+                self.links.change(change);
+                self.bundles
+                    .iter_mut()
+                    .filter(|_| self.begun && !self.wall_clock)
+                    .for_each(|bundle| bundle.make_room(&self.links, history.tick));
+            }
+            Action::Nudge { .. } => {}
+        }
+    }
+
+    /// Ends the links from and into `absent`, which are in order and have died on the wall clock.
+    pub fn lose(&mut self, absent: &[AgentIndex], history: &History) {
+        if !absent.is_empty() {
+            self.mark(ORPHANED, true, history, |sender, _| absent.binary_search(&sender).is_ok());
+            self.mark(UNHEARD, true, history, |_, listener| {
+                absent.binary_search(&listener).is_ok()
+            });
+        }
+    }
+
+    /// Goes on from a snapshot's `links`, if it has any, and its counts of ages.
+    pub fn restore(&mut self, links: &[LinkState], age_counts: Vec<u64>, history: &History) {
+        self.age_counts = age_counts;
+        if !links.is_empty() && !self.bundles.is_empty() {
+            self.each_bundle(history, |bundle, context, values| {
+                bundle.restore(&|link| &links[link], false, context, values)
+            });
+            self.begun = true;
+        }
+    }
+
+    fn each_bundle(
+        &mut self,
+        history: &History,
+        work: impl Fn(&mut Bundle, Context<'_>, &mut [f64]) + Sync,
+    ) {
+        let context = Context { links: &self.links, history, wall_clock: self.wall_clock };
+        let length = BUNDLE * history.shape.width();
+        if self.bundles.len() < FEWEST_SHARED || rayon::current_num_threads() == 1 {
+            return self
+                .bundles
+                .iter_mut()
+                .zip(self.values.chunks_mut(length))
+                .for_each(|(bundle, values)| work(bundle, context, values));
+        }
+        (&mut self.bundles, self.values.par_chunks_mut(length))
+            .into_par_iter()
+            .for_each(|(bundle, values)| work(bundle, context, values));
+    }
+
+    /// Gives each link the state that plain delivery has left it in.
+    fn begin(&mut self, history: &History) {
+        if std::mem::replace(&mut self.begun, true) {
+            return;
+        }
+        let (tick, delay) = (history.tick, self.first_delay);
+        let (sent, unheard) = (tick.saturating_sub(delay + 1), tick.saturating_sub(delay));
+        let state = LinkState {
+            sent,
+            started: unheard > 0,
+            arrived: if sent > 0 { tick - 1 } else { 0 },
+            unsent: tick,
+            in_flight: (unheard..tick).map(|sent| (sent, (sent + delay) as f64)).collect(),
+            age_sum: plain_age_sum(delay, tick),
+            ..LinkState::default()
+        };
+        self.each_bundle(history, |bundle, context, values| {
+            bundle.restore(&|_| &state, true, context, values)
+        });
+    }
+
+    /// Draws the fate of new messages and lets those arrive that are due. `now` is the time in
+    /// ticks on the wall clock, and absent in lockstep.
+    ///
+    /// Tells whether every value that this stage needs is at hand. Calling it again changes nothing
+    /// in lockstep.
+    pub fn deliver(&mut self, history: &History, now: Option<f64>) -> bool {
+        let tick = history.tick;
+        if let Some(delay) = self.plain_delay {
+            return history.complete(tick.checked_sub(delay).map_or(0, |sent| history.frame(sent)));
+        }
+        // Whether a neighbour has said anything is known only once its frame has come.
+        if now.is_none() && history.shape.send.is_some() && !history.complete(tick) {
+            return false;
+        }
+        self.begin(history);
+        match now {
+            Some(now) => {
+                self.each_bundle(history, |bundle, context, _| bundle.deliver_by_time(now, context))
+            }
+            None if self.drawn.replace(tick) == Some(tick) => {}
+            None => {
+                self.each_bundle(history, |bundle, context, _| bundle.deliver_in_lockstep(context))
+            }
+        }
+        self.bundles.iter().all(|bundle| bundle.is_at_hand(history))
+    }
+
+    /// Takes the messages that a wall-clock run recorded, in place of [`Self::deliver`].
+    pub fn replay(&mut self, history: &History, used: &[Used]) -> Result<(), Mismatch> {
+        self.begin(history);
+        if used.len() as u64 != self.channels {
+            return Err(Mismatch("it does not have one age for each link"));
+        }
+        let (mut used, values) =
+            (used.iter(), self.values.chunks_mut(BUNDLE * history.shape.width()));
+        self.bundles
+            .iter_mut()
+            .zip(values)
+            .try_for_each(|(bundle, values)| bundle.replay(&mut used, history, values))
+    }
+
+    /// Looks up what this stage uses, and counts the ages.
+    pub fn take_up(&mut self, history: &History, moment: Moment) {
+        if let Some(delay) = self.plain_delay {
+            if history.stage == 0 {
+                bundle::count_age(&mut self.age_counts, delay.min(history.tick), self.channels);
+            }
+            return;
+        }
+        let (context, lies) =
+            (Context { links: &self.links, history, wall_clock: self.wall_clock }, &self.lies[..]);
+        let mut differences = self.differences.chunks_mut(BUNDLE);
+        let outputs = self
+            .values
+            .chunks_mut(BUNDLE * history.shape.width())
+            .zip(self.ages.chunks_mut(BUNDLE));
+        let parts = self.bundles.iter_mut().zip(outputs).map(|(bundle, (values, ages))| {
+            (bundle, values, ages, differences.next().unwrap_or_default())
+        });
+        let work = |(bundle, values, ages, differences): (&mut Bundle, _, _, _)| {
+            bundle.take_up(context, lies, moment, values, ages, differences)
+        };
+        if parts.len() < FEWEST_SHARED || rayon::current_num_threads() == 1 {
+            parts.for_each(work);
+        } else {
+            parts.collect::<Vec<_>>().into_par_iter().for_each(work);
+        }
+    }
+
+    /// What the built-in model has heard, after [`Self::take_up`].
+    pub fn heard<'a>(&'a self, history: &'a History) -> Heard<'a> {
+        match self.plain_delay.map(|delay| history.tick.checked_sub(delay)) {
+            Some(Some(sent)) => Heard::Row(history.plane(sent, history.stage)),
+            Some(None) => Heard::Row(history.plane(0, 0)),
+            None => Heard::Differences(&self.differences),
+        }
+    }
+
+    /// What a rule has heard, after [`Self::take_up`].
+    pub fn messages<'a>(&'a self, history: &'a History) -> Messages<'a> {
+        match self.plain_delay.map(|delay| delay.min(history.tick)) {
+            Some(age) => Messages::Row(history.planes(history.tick - age, 0), age),
+            None => Messages::Links {
+                values: &self.values,
+                ages: &self.ages,
+                may_ignore: self.links.laws.iter().any(|law| law.timeout.is_some()),
+            },
+        }
+    }
+
+    /// What each link used in the tick that was just taken.
+    pub fn used<'a>(&'a self, history: &'a History) -> impl Iterator<Item = Used> + 'a {
+        let values = self.values.chunks(BUNDLE * history.shape.width());
+        self.bundles
+            .iter()
+            .zip(values)
+            .flat_map(move |(bundle, values)| bundle.used(history, values))
+    }
+
+    /// The messages that were not sent since the last call, by crashed agents or for `rule.send`.
+    pub fn take_silences(&mut self) -> u64 {
+        self.bundles.iter_mut().map(|bundle| std::mem::take(&mut bundle.new_silences)).sum()
+    }
+
+    /// The state of each link, or nothing while delivery is plain, and the counts of ages.
+    pub fn states(&self, history: &History) -> (Vec<LinkState>, Vec<u64>) {
+        let mut counts = self.age_counts.clone();
+        for (age, &count) in self
+            .bundles
+            .iter()
+            .flat_map(|bundle| bundle.age_counts.iter().enumerate())
+            .filter(|found| *found.1 > 0)
+        {
+            bundle::count_age(&mut counts, age as u64, count);
+        }
+        let bundles = self
+            .bundles
+            .iter()
+            .zip(self.values.chunks(BUNDLE * history.shape.width()))
+            .filter(|_| self.begun);
+        (bundles.flat_map(|(bundle, values)| bundle.states(history, values)).collect(), counts)
+    }
+}
