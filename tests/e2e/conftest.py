@@ -4,13 +4,17 @@ import json
 import os
 import re
 import shutil
+import signal
+import socket
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
 
 
 def wait_until(condition, seconds=120):
@@ -21,14 +25,27 @@ def wait_until(condition, seconds=120):
     return result
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return str(probe.getsockname()[1])
+
+
+def sets(*settings):
+    return [word for setting in settings for word in ("--set", setting)]
+
+
+# With a few agents, a run that lasts long enough to be disturbed after a checkpoint.
+LONG = sets("time.horizon=20000", "control.method=feedback")
+# A network of 34 from a file.
+CLUB = str(ROOT / "examples/club.toml")
+
+
 @pytest.fixture(scope="session")
 def programs(tmp_path_factory):
     """A folder with a copy of the release build, which other builds then cannot replace."""
     folder = tmp_path_factory.mktemp("bin")
     subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
-    shutil.copy(
-        Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release/opinet", folder
-    )
+    shutil.copy(TARGET / "release/opinet", folder)
     return folder
 
 
@@ -57,7 +74,12 @@ class Lab:
         log = self.folder / f"log-{len(self.started)}"
         with log.open("w") as file:
             process = subprocess.Popen(
-                command, cwd=self.folder, env=self.environment | variables, stdout=file, stderr=file
+                command,
+                cwd=self.folder,
+                env=self.environment | variables,
+                stdout=file,
+                stderr=file,
+                start_new_session=True,
             )
         process.log = log.read_text
         process.word_after = lambda text: wait_until(
@@ -65,6 +87,20 @@ class Lab:
         )[1]
         self.started.append(process)
         return process
+
+    def script(self, name, text):
+        path = self.folder / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(f"#!/bin/bash\n{text}\n")
+        path.chmod(0o755)
+        return path
+
+    def wait_for_checkpoint(self, folder, running):
+        def stored():
+            assert running.poll() is None, running.log()
+            return list(self.folder.glob(f"{folder}/checkpoint/tick-*.bin"))
+
+        wait_until(stored)
 
     def summary(self, folder):
         return json.loads((self.folder / folder / "summary.json").read_text())
@@ -81,5 +117,7 @@ def lab(tmp_path, programs):
     lab = Lab(tmp_path, programs)
     yield lab
     for process in lab.started:
-        process.kill()
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
         process.wait()

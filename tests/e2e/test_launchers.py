@@ -1,13 +1,10 @@
-"""The files in deploy/. `COMPOSE_AGENTS=45` runs Compose at the paper's size."""
+"""The image and Compose. `COMPOSE_AGENTS=45` runs Compose at the paper's size."""
 
 import os
 import secrets
 import shutil
-import socket
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import pytest
 from conftest import ROOT, wait_until
@@ -86,17 +83,3 @@ def test_compose_survives_a_killed_container_and_one_cut_off(stack):
     wait_until(lambda: stack.log().count("rolling back") == 2)
     docker("docker", "network", "connect", network, stack.agents[5])
     assert stack.finish()["recoveries"] == 2
-
-
-def test_mpirun_gives_the_bytes_of_one_process(lab):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = str(probe.getsockname()[1])
-    loopback = {"COORDINATOR_HOST": "localhost", "INTERFACE": "127.0.0.1", "PORT": port}
-    flags = "--allow-run-as-root --mca oob_tcp_if_include lo"
-    lab.run(ROOT / "deploy/mpi.sh", "--out", "out", AGENTS="12", MPI_FLAGS=flags, **loopback)
-    lab.assert_same_as_local("out", "--set", "network.agents=12")
-
-
-def test_the_kubernetes_manifests_are_valid(lab):
-    validator = Path(sys.executable).with_name("kubernetes-validate")
-    assert lab.run(validator, "--strict", ROOT / "deploy/kubernetes.yaml").count(" passed ") == 4
