@@ -4,6 +4,12 @@
 #   kubectl apply -f deploy/kubernetes.yaml
 #
 # For another size, change `network.agents`, `parallelism` and `completions` together.
+#
+# An evicted coordinator comes back and resumes the run in `--out`, while the agents wait for it. To
+# finish a run whose jobs failed, or with another `--out` to start a new one:
+#
+#   kubectl delete job opinet-coordinator opinet-agents
+#   kubectl apply -f deploy/kubernetes.yaml
 apiVersion: v1
 kind: Service
 metadata:
@@ -31,9 +37,21 @@ kind: Job
 metadata:
   name: opinet-coordinator
 spec:
-  # To finish a run whose pod was lost, apply this job again with the arguments
-  # [resume, /runs/paper-001, --listen, "0.0.0.0:7400"]. The agents wait five minutes for it.
-  backoffLimit: 0
+  # Only crashes count towards this.
+  backoffLimit: 3
+  # The next pod must wait until this one has let go of the folder.
+  podReplacementPolicy: Failed
+  podFailurePolicy:
+    rules:
+      - action: Ignore
+        onPodConditions:
+          - {type: DisruptionTarget, status: "True"}
+      # SIGTERM, as from `kubectl delete pod`.
+      - action: Ignore
+        onExitCodes: {operator: In, values: [130]}
+      # No consensus, bad input, or a run that failed and dismissed its agents.
+      - action: FailJob
+        onExitCodes: {operator: In, values: [1, 2, 3]}
   template:
     metadata:
       labels:
@@ -48,7 +66,16 @@ spec:
         - name: coordinator
           image: opinet
           imagePullPolicy: IfNotPresent
-          args: [coordinator, --listen, "0.0.0.0:7400", --set, network.agents=45, --log-format, json]
+          args:
+            - coordinator
+            - --listen=0.0.0.0:7400
+            - --set=network.agents=45
+            - --out=/runs/paper
+            - --resume
+            # Each evicted agent can cost a recovery.
+            - --max-recoveries=100
+            - --wait=900
+            - --log-format=json
           envFrom:
             - secretRef:
                 name: opinet
@@ -70,9 +97,16 @@ spec:
   parallelism: 45
   completions: 45
   backoffLimit: 20
+  podFailurePolicy:
+    rules:
+      - action: Ignore
+        onPodConditions:
+          - {type: DisruptionTarget, status: "True"}
+      - action: Ignore
+        onExitCodes: {operator: In, values: [130]}
   template:
     spec:
-      restartPolicy: OnFailure
+      restartPolicy: Never
       enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
@@ -80,7 +114,7 @@ spec:
         - name: agent
           image: opinet
           imagePullPolicy: IfNotPresent
-          args: [agent, --join, "opinet-coordinator:7400", --log-format, json]
+          args: [agent, "--join=opinet-coordinator:7400", --wait=900, --log-format=json]
           envFrom:
             - secretRef:
                 name: opinet
