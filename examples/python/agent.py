@@ -21,6 +21,8 @@ pb, services = grpc.protos_and_services("opinet/v1/opinet.proto")
 
 TOKEN = os.environ.get("OPINET_TOKEN")
 METADATA = [("authorization", f"Bearer {TOKEN}")] if TOKEN else []
+# gRPC refuses messages above 4 MiB by default, which orders and snapshots can exceed.
+OPTIONS = [("grpc.max_receive_message_length", -1)]
 
 
 class Epoch:
@@ -75,9 +77,8 @@ class Epoch:
         job = self.job
         if peer.place < job.place:
             return await self.agent.callers[job.epoch, peer.place]
-        call = services.AgentStub(grpc.aio.insecure_channel(peer.address)).Exchange(
-            metadata=METADATA
-        )
+        channel = grpc.aio.insecure_channel(peer.address, OPTIONS)
+        call = services.AgentStub(channel).Exchange(metadata=METADATA)
         hello = pb.PeerHello(run=self.agent.run, epoch=job.epoch, place=job.place)
         await call.write(pb.PeerMessage(hello=hello))
         return call
@@ -139,7 +140,7 @@ class Agent:
     """The process: its call to the coordinator, and the service that its neighbours call."""
 
     def __init__(self, coordinator: str) -> None:
-        channel = grpc.aio.insecure_channel(coordinator)
+        channel = grpc.aio.insecure_channel(coordinator, OPTIONS)
         self.call = services.CoordinatorStub(channel).Join(metadata=METADATA, wait_for_ready=True)
         self.writing = asyncio.Lock()
         self.run, self.epoch = "", 0
@@ -190,7 +191,7 @@ class Agent:
 
 
 async def main(coordinator: str) -> int:
-    server = grpc.aio.server(options=[("grpc.http2.max_ping_strikes", 0)])
+    server = grpc.aio.server(options=[*OPTIONS, ("grpc.http2.max_ping_strikes", 0)])
     agent = Agent(coordinator)
     services.add_AgentServicer_to_server(agent, server)
     address = f"127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"

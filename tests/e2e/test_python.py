@@ -1,10 +1,11 @@
 """Other software: the Python agent, standard gRPC clients, pandas and NumPy."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import grpc
 import pytest
-from conftest import ROOT, wait_until
+from conftest import ROOT, sets, wait_until
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
@@ -14,9 +15,8 @@ AGENT = (sys.executable, ROOT / "examples/python/agent.py")
 
 
 def coordinator(lab, *settings):
-    sets = [word for setting in settings for word in ("--set", setting)]
     flags = ["--listen", "127.0.0.1:0", "--plaintext", "--verbose", "--checkpoint-every", "0"]
-    process = lab.start("opinet", "coordinator", *flags, "--out", "out", *sets)
+    process = lab.start("opinet", "coordinator", *flags, "--out", "out", *sets(*settings))
     return process, process.word_after("listening on ")
 
 
@@ -59,6 +59,26 @@ def test_an_agent_that_cannot_do_its_part_fails_the_run_by_name(lab):
     join(lab, running, address, "RP")
     assert running.wait(120) == 3
     assert "agent 2" in running.log() and "link faults" in running.log()
+
+
+def test_the_python_agent_takes_messages_above_4_mib(lab, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "proto")
+    pb, services = grpc.protos_and_services("opinet/v1/opinet.proto")
+
+    class Coordinator(services.CoordinatorServicer):
+        def Join(self, messages, _):
+            next(messages)
+            yield pb.CoordinatorMessage(welcome=pb.Welcome(run="x" * (5 << 20)))
+            yield pb.CoordinatorMessage(finish=pb.Finish(completed=True))
+
+    server = grpc.server(ThreadPoolExecutor(1))
+    services.add_CoordinatorServicer_to_server(Coordinator(), server)
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    try:
+        lab.run(*AGENT, f"127.0.0.1:{port}")
+    finally:
+        server.stop(None)
 
 
 def test_health_and_reflection_answer_and_malformed_messages_are_refused(lab):
