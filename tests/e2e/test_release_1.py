@@ -1,0 +1,93 @@
+"""Release 1's agents in today's runs. `OPINET_RELEASE_1=BINARY` saves building that release."""
+
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from conftest import LONG, ROOT, TARGET, sets, wait_until
+
+COMMIT = "c25d1f0"
+
+
+def export(folder, *paths):
+    archive = subprocess.check_output(["git", "archive", COMMIT, *paths], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
+@pytest.fixture(scope="session")
+def release_1(programs):
+    """Release 1's binary. It is built once, and kept in the target folder."""
+    if given := os.environ.get("OPINET_RELEASE_1"):
+        return Path(given).resolve()
+    kept = TARGET.resolve() / f"opinet-{COMMIT}"
+    if not kept.exists():
+        with tempfile.TemporaryDirectory(dir=kept.parent) as source:
+            export(source)
+            # In a copy, the dependencies' builds are reused and ours cannot be replaced.
+            release, ours = Path(source, "target/release"), shutil.ignore_patterns("*opinet*")
+            for part in (".fingerprint", "build", "deps"):
+                shutil.copytree(TARGET / "release" / part, release / part, ignore=ours)
+            build = ["cargo", "build", "--release", "--locked", "--package", "opinet"]
+            subprocess.run([*build, "--target-dir", release.parent], cwd=source, check=True)
+            (release / "opinet").rename(kept)
+    return kept
+
+
+def launch(lab, commands, *flags):
+    """Starts a coordinator, and an agent for each command, in the order of their places."""
+    lab.environment["OPINET_TOKEN"] = secrets.token_hex(32)
+    running = lab.start(
+        "opinet", "coordinator", "--listen", "127.0.0.1:0", "-v", "--out", "out", *flags
+    )
+    address, agents = running.word_after("listening on "), []
+    for command in commands:
+        agents.append(lab.start(*command, address))
+        wait_until(lambda: running.log().count("took place") == len(agents))
+    return running, agents
+
+
+def assert_all_succeed(running, agents):
+    assert {each.wait(120) for each in [running, *agents]} == {0}, running.log()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["network.agents=6"],
+        ["network.agents=20", "links.delay=2", "links.jitter=1", "links.loss=0.1"],
+    ],
+)
+def test_its_binary_takes_places_among_ours(lab, release_1, settings):
+    old, new = (release_1, "agent", "--join"), ("opinet", "agent", "--join")
+    settings = sets(*settings, "consensus.tolerance=10")
+    assert_all_succeed(*launch(lab, [old, new, old, old, new, new], "--processes", "6", *settings))
+    lab.assert_same_as_local("out", *settings)
+
+
+def test_its_binary_rolls_back_with_ours(lab, release_1):
+    old, new = (release_1, "agent", "--join"), ("opinet", "agent", "--join")
+    settings = [*sets("network.agents=4", "links.delay=1"), *LONG]
+    running, agents = launch(lab, [old, new, new, old], "--checkpoint-every", "0.1", *settings)
+    lab.wait_for_checkpoint("out", running)
+    agents[1].kill()
+    wait_until(lambda: "rolling back" in running.log())
+    agents[1] = lab.start(*old, running.word_after("listening on "))
+    assert_all_succeed(running, agents)
+    assert lab.summary("out")["recoveries"] == 1
+    lab.assert_same_as_local("out", *settings)
+
+
+def test_its_python_agent_takes_places_among_ours(lab):
+    # The agent loads the .proto that is exported beside it.
+    export(lab.folder, "examples/python", "proto/opinet")
+    old = (sys.executable, "examples/python/agent.py")
+    new = ("opinet", "agent", "--plaintext", "--join")
+    flags = ["--plaintext", *sets("network.agents=6")]
+    assert_all_succeed(*launch(lab, [old, new, new, old, new, new], *flags))
+    assert lab.summary("out")["foreign_agents"]
+    assert "within 1e-9" in lab.run("opinet", "verify", "out")
