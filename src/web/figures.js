@@ -70,7 +70,7 @@ export function controlLines(scene, trace) {
 /**
  * @param {Scene} scene
  * @param {Trace} trace
- * @param {{label: string, rows: {tick: number, rms: number}[]} | null} other a run to compare with
+ * @param {{label: string, rows: {tick: number, rms: number, spread: number}[]} | null} other a run to compare with
  * @returns {Drawing}
  */
 export function distanceLines(scene, trace, other) {
@@ -80,7 +80,7 @@ export function distanceLines(scene, trace, other) {
   const series = [
     line({ label: 'rms', colour: PALETTE[0] }, trace.rows.map((row) => [row.tick, row.rms])),
     line({ label: judged, colour: PALETTE[1], dash: '7 4' }, trace.rows.map((row) => [row.tick, row[judged]])),
-    ...(other ? [line({ label: other.label, colour: '#8792a2' }, other.rows.map((row) => [row.tick, row.rms]))] : []),
+    ...(other ? [line({ label: other.label, colour: '#8792a2' }, other.rows.map((row) => [row.tick, judged === 'spread' ? row.spread : row.rms]))] : []),
     line({ label: 'tolerance', colour: MUTED, dash: '2 3' }, [[0, scene.tolerance], [scene.last, scene.tolerance]]),
   ];
   const range = padded(extent(series.flatMap(({ points }) => points.map((point) => point[1]))), true);

@@ -68,7 +68,7 @@ function setBanner(tone, title, headline) {
 
 /** @type {(news: News) => void} */
 function showStatus({ phase, story, now, paused, processes, recoveries, last_loss: lastLoss, dead }) {
-  const { count, method, target, tolerance } = start.scene;
+  const { count, method, ruled, target, tolerance } = start.scene;
   const agents = `${number(count)} agents in ${processes > 1 ? `${number(processes)} processes` : 'one process'}`;
   const [distance, goal] = method === 'none' ? [now.spread, 'each other'] : [now.largest, `the target ${number(target)}`];
   const scars = `${recoveries ? `; recoveries: ${recoveries}` : ''}${dead.length ? `; carrying on without ${dead.length}` : ''}`;
@@ -76,7 +76,7 @@ function showStatus({ phase, story, now, paused, processes, recoveries, last_los
   else if (phase === 'planning') setBanner('', 'planning', 'The coordinator is working out the controls.');
   else if (phase === 'gathering') setBanner('', 'starting', 'Agent processes are joining.');
   else if (phase === 'recovering') setBanner('diverged', 'recovering', `${lastLoss}. A new process takes its place.`);
-  else setBanner('', `${distance <= tolerance ? 'they agree' : 'no agreement yet'}${paused ? ' (paused)' : ''}`, `${agents}, up to ${number(distance, 2)} from ${goal}. Control: ${method}${scars}.`);
+  else setBanner('', `${distance <= tolerance ? 'they agree' : 'no agreement yet'}${paused ? ' (paused)' : ''}`, `${agents}, up to ${number(distance, 2)} from ${goal}. ${ruled ? 'They follow a rule. ' : ''}Control: ${method}${scars}.`);
 }
 
 /** @type {(news: News) => void} */
@@ -94,7 +94,7 @@ function showNews(news) {
   // Room is left around the first opinions, so that the picture holds still for small disturbances.
   const [low, high] = opinionRange(start.scene, [trace.rows[0] || news.now]);
   const range = extent([low - 0.05 * (high - low), high, ...news.now.opinions]);
-  view.show({ opinions: news.now.opinions, controls: news.applied, range, strongest: strongestControl(trace), faults: news.faults, dead: news.dead, selected: panel.agent() });
+  view.show({ opinions: news.now.opinions, controls: news.applied, range, strongest: strongestControl(trace), faults: news.faults, dead: news.dead, crashed: news.crashed, liars: news.liars, selected: panel.agent() });
   if (news.start) {
     view.scene = start.scene;
     if (charts.length) network.redraw();

@@ -70,11 +70,12 @@ export class NetworkView {
     const nodes = scene.agents.map((agent) => svg('circle', { r: radius, 'data-agent': agent.number }, svg('title', {}, agentName(agent))));
     const named = !flat && scene.shape !== 'grid' && points.length <= 60;
     const names = named ? scene.agents.map((agent) => label(0, 0, abridge(agent.name || String(agent.number), 14), { 'font-size': 11, 'text-anchor': 'start' })) : [];
-    const overlay = svg('g', { 'pointer-events': 'none' }, ...arrows.flatMap((arrow) => [arrow.shape, arrow.text]), ...names);
+    const faulty = svg('g');
+    const overlay = svg('g', { 'pointer-events': 'none' }, ...arrows.flatMap((arrow) => [arrow.shape, arrow.text]), ...names, faulty);
     root.append(guides, ...stems, ...links.map((link) => link.group), ...nodes, overlay);
 
     let guided = '';
-    this.move = ({ opinions, controls, range, strongest, faults = [], dead = [], selected = 0 }) => {
+    this.move = ({ opinions, controls, range, strongest, faults = [], dead = [], crashed = [], liars = [], selected = 0 }) => {
       const ramp = opinionRamp(range, scene.target);
       /** @type {(at: number, opinion: number) => Interval} */
       const place = (at, opinion) => [
@@ -97,6 +98,9 @@ export class NetworkView {
         if (isDead) change(nodes[at], { stroke: FAULT_COLOUR, 'stroke-width': 4, 'stroke-dasharray': '3 2' });
         if (named) change(names[at], { x: x + radius + 2, y: y + 4 });
       });
+      /** @type {(text: string) => (at: number) => SVGElement} */
+      const tag = (text) => (at) => label(places[at][0], places[at][1] - radius - 6, text, { fill: FAULT_COLOUR, 'font-weight': 700, class: text });
+      faulty.replaceChildren(...crashed.map(tag('crashed')), ...liars.filter((at) => !crashed.includes(at)).map(tag('liar')));
       scene.lines.forEach(({ ends, one_way: oneWay }, at) => {
         const [[x1, y1], [x2, y2]] = ends.map((end) => places[end]);
         const fault = faults[at] || { cut: false, delay: 0, loss: 0 };

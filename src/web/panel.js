@@ -18,6 +18,8 @@ export class Panel {
     /** @type {Start | null} */
     this.start = null;
     this.nudge = 1;
+    /** What a liar says: a little beyond every honest opinion. */
+    this.lie = 2;
     this.noticeTimer = 0;
     /** The slider that is being dragged, which the run's own value must not move. */
     this.held = '';
@@ -29,10 +31,19 @@ export class Panel {
     wire('up', 'click', () => ({ command: 'event', nudge: { agent: this.agent(), by: this.nudge } }));
     wire('down', 'click', () => ({ command: 'event', nudge: { agent: this.agent(), by: -this.nudge } }));
     wire('kill', 'click', () => ({ command: 'kill', agent: this.agent() }));
+    wire('lie', 'click', () => ({ command: 'event', lie: { agent: this.agent(), says: this.lie } }));
+    wire('crash', 'click', () => ({ command: 'event', [this.isCrashed() ? 'revive' : 'crash']: this.agent() }));
+    wire('split', 'click', () => ({ command: 'event', ...(this.isSplit() ? { heal: 'all' } : { partition: this.side() }) }));
     wire('cut', 'click', () => this.toggle());
     wire('delay', 'change', () => ({ command: 'event', links: { delay: field('delay').valueAsNumber } }));
     wire('loss', 'change', () => ({ command: 'event', links: { loss: field('loss').valueAsNumber / 100 } }));
-    wire('restart', 'click', () => ({ command: 'restart', method: field('method').value, keep_events: field('keep').checked }));
+    wire('restart', 'click', () => ({ command: 'restart', method: field('method').value, keep_events: field('keep').checked, rule: field('rule').value || undefined }));
+    // Rules are compared on the same faults, and cannot be planned for.
+    byId('rule').addEventListener('change', () => {
+      if (!field('rule').value) return;
+      field('keep').checked = true;
+      if (field('rule').value !== 'averaging') field('method').value = 'none';
+    });
     for (const id of ['delay', 'loss']) byId(id).addEventListener('input', () => { this.held = id; });
     byId('network').addEventListener('click', (event) => this.clicked(/** @type {Element} */ (event.target)));
     document.addEventListener('keydown', (event) => {
@@ -46,6 +57,22 @@ export class Panel {
   /** @returns {number} the selected agent's number */
   agent() {
     return Number(field('agent').value);
+  }
+
+  /** @returns {boolean} whether the selected agent has crashed */
+  isCrashed() {
+    const { news, start } = this;
+    return Boolean(news && start && news.crashed.some((at) => start.scene.agents[at].number === this.agent()));
+  }
+
+  /** @returns {boolean} whether any link is cut */
+  isSplit() {
+    return Boolean(this.news && this.news.faults.some((fault) => fault.cut));
+  }
+
+  /** @returns {string} the agents up to the selected one, which leave at least the last on the other side */
+  side() {
+    return `1..${Math.min(this.agent(), this.start ? this.start.scene.count - 1 : 1)}`;
   }
 
   /** @returns {object} the command that cuts the selected link, or heals it if it is cut */
@@ -90,10 +117,12 @@ export class Panel {
     const fresh = !this.start;
     this.start = start;
     this.nudge = Number((range[1] - range[0]).toPrecision(1));
+    this.lie = Number((range[1] + this.nudge).toPrecision(2));
     field('method').value = method;
     if (!fresh) return;
     byId('method').querySelectorAll('[value=file]').forEach((option) => option.toggleAttribute('hidden', method !== 'file'));
     byId('agent').append(...agents.map((agent) => html('option', { value: agent.number }, agent.name === null ? String(agent.number) : agentName(agent))));
+    byId('rule').append(...['averaging', ...start.abilities.rules].map((rule) => html('option', { value: rule }, rule)));
     byId('link').append(...lines.map((line, at) => html('option', { value: at }, line.link.join('–'))));
     field('agent').value = String(agents[Math.floor(agents.length / 2)].number);
     field('link').value = String(Math.floor(lines.length / 3));
@@ -111,6 +140,8 @@ export class Panel {
     if (!news) return;
     byId('pause').textContent = news.paused ? 'Play' : 'Pause';
     byId('cut').textContent = (news.faults[Number(field('link').value)] || {}).cut ? 'Heal' : 'Cut';
+    byId('crash').textContent = this.isCrashed() ? 'Revive' : 'Crash';
+    byId('split').textContent = this.isSplit() ? 'Heal all' : 'Split';
     if (document.activeElement !== byId('speed')) field('speed').value = String(news.speed);
     const [delay, loss] = [Math.max(0, ...news.faults.map((fault) => fault.delay)), Math.max(0, ...news.faults.map((fault) => 100 * fault.loss))];
     if (this.held !== 'delay') field('delay').value = String(delay);
@@ -118,9 +149,10 @@ export class Panel {
     byId('delay-value').textContent = ticks(this.held === 'delay' ? field('delay').valueAsNumber : delay);
     byId('loss-value').textContent = `${number(this.held === 'loss' ? field('loss').valueAsNumber : loss)}%`;
     if (!news.selected) return;
-    const { process, neighbours } = news.selected;
+    const { process, neighbours, variables } = news.selected;
     const home = process ? `process ${process.pid} at ${process.address}${process.alive ? '' : ', dead'}${process.agents > 1 ? `, one of ${number(process.agents)} there` : ''}` : 'no process of its own';
     const heard = neighbours.map(([neighbour, age]) => `${neighbour} (${ticks(age)} old)`).join(', ');
-    byId('details').textContent = `${news.phase === 'finished' ? 'its work is done' : home}\nhears ${heard || 'no one'}`;
+    const state = variables.map(([name, value]) => `${name} = ${value}`).join(', ');
+    byId('details').textContent = `${news.phase === 'finished' ? 'its work is done' : home}\nhears ${heard || 'no one'}${state && `\n${state}`}`;
   }
 }

@@ -82,7 +82,7 @@ if (run.rows.length) addOpinions();
 if (scene.controlled.length) addFigure(figures, { title: 'Controls', note: 'As they were applied.' }, controlLines(scene, run));
 addFigure(
   figures,
-  { title: 'Distance from consensus', note: 'Errors are measured from the target, over all agents.', wide: scene.controlled.length > 0 },
+  { title: 'Distance from consensus', note: 'Errors are measured from the target, over the honest, running agents.', wide: scene.controlled.length > 0 },
   distanceLines(scene, run, free && { label: 'rms without control', rows: free.rows }),
 );
 addLinks();

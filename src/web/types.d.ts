@@ -16,6 +16,7 @@ interface Scene {
   lines: Line[];
   controlled: number[];
   method: string;
+  ruled: boolean;
   target: number;
   tolerance: number;
   horizon: number;
@@ -28,7 +29,7 @@ interface ControlRow { tick: number; values: number[] }
 interface Trace { rows: Row[]; controls: ControlRow[] }
 interface Traffic { from: number; to: number; sent: number; lost: number; mean_age: number }
 
-/** What the network's drawing shows. `dead` holds positions among the drawn agents. */
+/** What the network's drawing shows. `dead`, `crashed` and `liars` hold positions among the drawn agents. */
 interface Moment {
   opinions: number[];
   controls: number[];
@@ -36,6 +37,8 @@ interface Moment {
   strongest: number;
   faults?: Fault[];
   dead?: number[];
+  crashed?: number[];
+  liars?: number[];
   selected?: number;
 }
 
@@ -83,8 +86,8 @@ interface SweepData { axes: SweepAxis[]; points: SweepPoint[]; seeds: number; co
 /** What the live page is told once for each history. */
 interface Start {
   scene: Scene;
-  previous: { label: string; rows: { tick: number; rms: number }[] } | null;
-  abilities: { restart: boolean; kill: boolean; speed: boolean };
+  previous: { label: string; rows: { tick: number; rms: number; spread: number }[] } | null;
+  abilities: { restart: boolean; kill: boolean; speed: boolean; rules: string[] };
 }
 
 interface News {
@@ -101,12 +104,15 @@ interface News {
   marks: Mark[];
   faults: Fault[];
   dead: number[];
+  crashed: number[];
+  liars: number[];
   processes: number;
   recoveries: number;
   last_loss: string;
   selected: {
     process: { pid: number; address: string; alive: boolean; agents: number } | null;
     neighbours: Interval[];
+    variables: [string, string][];
   } | null;
   story: { verdict: string; title: string; headline: string; lines: string[][] } | null;
   has_report: boolean;

@@ -15,10 +15,13 @@ mod paper;
 mod planning;
 #[cfg(target_os = "linux")]
 mod processes;
+mod protocols;
+mod random_rules;
 #[cfg(target_os = "linux")]
 mod real_links;
 #[cfg(target_os = "linux")]
 mod recovery;
+mod rules;
 mod run_folder;
 mod stored;
 mod support;

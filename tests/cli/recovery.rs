@@ -256,3 +256,16 @@ fn any_faults_at_any_moment_end_in_the_undisturbed_bytes() {
     println!("{runs} runs, {recoveries} recoveries");
     assert!(recoveries >= runs as f64 / 2.0);
 }
+
+/// Kills a process of a long run, which must then end as though undisturbed.
+pub fn assert_outlives_a_kill(lab: &Lab, settings: &str) {
+    let running =
+        lab.start(&format!("run {settings} --json --no-report --out out --checkpoint-every 0"));
+    lab.wait_for_rows("out", 500);
+    signal(agents_of(running.child.id())[2], Signal::KILL);
+    let (run, calm) = (lab.finished("out", running.wait()), lab.local(settings));
+    run.verify().assert_same_bytes(&calm, "after a kill");
+    assert_eq!(run.figure("recoveries"), 1.0);
+    let [state, expected] = [run, calm].map(|run| fs::read(run.folder.join("state.csv")).ok());
+    assert!(state == expected);
+}

@@ -143,3 +143,34 @@ def test_reports_draw_offline_without_webgl(lab, browser, command, texts):
     )
     assert all(text in shown for text in texts) and "NaN" not in shown
     assert_quiet(browser, report)
+
+
+def test_a_liar_captures_averaging_and_fails_against_w_msr(lab, browser):
+    _, home = open_live(lab, browser, "w-msr", "--set", "time.horizon=400")
+    browser.one("#network .liar")
+    Select(browser.one("#speed")).select_by_value("16")
+    wait_until(lambda: browser.one("#title").text == "consensus")
+    assert 1 / 7 < min(pandas.read_csv(lab.folder / "out/opinions.csv").iloc[-1, 3:]) <= 1
+
+    Select(browser.one("#rule")).select_by_value("averaging")
+    click(browser, "#restart")
+    wait_until(lambda: "before" in browser.one("#charts").text and tick(browser) > 60)
+    with urllib.request.urlopen(f"{home}state") as answer:
+        assert min(json.load(answer)["now"]["opinions"][1:]) > 1.5
+    assert_quiet(browser, home)
+
+
+def test_a_viewer_sees_variables_and_makes_agents_faulty(lab, browser):
+    _, home = open_live(lab, browser, "ratio")
+    wait_until(lambda: "gave_mass = " in browser.one("#details").text)
+    click(browser, "#crash")
+    browser.one("#network .crashed")
+    wait_until(lambda: browser.one("#crash").text == "Revive")
+    click(browser, "#crash")
+    wait_until(lambda: not browser.all("#network .crashed"))
+    click(browser, "#split")
+    wait_until(lambda: len(browser.all("[data-link].cut")) == 2)
+    wait_until(lambda: browser.one("#split").text == "Heal all")
+    click(browser, "#split")
+    wait_until(lambda: not browser.all("[data-link].cut"))
+    assert_quiet(browser, home)

@@ -91,3 +91,14 @@ def test_its_python_agent_takes_places_among_ours(lab):
     assert_all_succeed(*launch(lab, [old, new, new, old, new, new], *flags))
     assert lab.summary("out")["foreign_agents"]
     assert "within 1e-9" in lab.run("opinet", "verify", "out")
+
+
+def test_its_binary_is_refused_for_a_rule(lab, release_1):
+    lab.environment["OPINET_TOKEN"] = secrets.token_hex(32)
+    flags = ["--listen", "127.0.0.1:0", "--processes", "1", "--out", "out"]
+    running = lab.start("opinet", "coordinator", "ratio", *flags)
+    address = running.word_after("listening on ")
+    old = lab.start(release_1, "agent", "--join", address)
+    assert old.wait(60) == 2
+    assert "rule" in old.log()
+    assert_all_succeed(running, [lab.start("opinet", "agent", "--join", address)])

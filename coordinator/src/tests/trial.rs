@@ -145,10 +145,12 @@ impl Trial {
             "control.method=optimal",
             "control.method=local",
             "control.method=none",
+            r#"control.method=local rule.state={z="y"} rule.send=uniform()<0.7 rule.step=z=z/2+y;y=y+sum(weight*(their.y-y+their.z/99))+u"#,
         ];
+        let method = dice.pick(&methods);
         let settings = format!(
             "seed={seed} network.agents={agents} time.horizon=90 time.hold=9 control.beta=1e-4 control.agents=[1,3] {} {} {} {}",
-            dice.pick(&methods),
+            method,
             dice.pick(&["", "network.shape=ring", "network.shape=scale-free"]),
             dice.pick(&[
                 "",
@@ -158,6 +160,8 @@ impl Trial {
             ]),
             if wall {
                 "time.clock=wall"
+            } else if method.contains("rule") {
+                dice.pick(&["", "rule.done=tick>60", "record.every=4"])
             } else {
                 dice.pick(&["", "", "opinion.reaction=-mean/99", "record.every=4"])
             },
@@ -309,6 +313,10 @@ impl Trial {
             "heal = [1, 2]",
             "links = { delay = 1, loss = 0.1 }",
             "cut = [1, 99]",
+            "crash = 3",
+            "revive = 3",
+            "lie = { agent = 2, says = \"listener/9\" }",
+            "partition = [1, 2]",
         ];
         let mut table: toml::Table = self.dice.pick(&actions).parse().unwrap();
         let own = (self.dice.below(3) == 0).then(|| self.dice.below(110) as Tick);

@@ -230,7 +230,7 @@ pub(super) fn weigh(
         !wiring.weights[link].is_finite() || !is_ruled && factors[link % factors.len()] < 0.0
     }) {
         Some(at) => Err(field.error(format!(
-            "it makes a weight of {} at x = {}; keep weights finite, and not negative without a rule",
+            "it makes a weight of {} at x = {}; keep weights finite and not negative, unless there is a rule",
             wiring.weights[at.0],
             midpoint(at)
         ))),
