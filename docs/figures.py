@@ -1,6 +1,6 @@
 """Redraws the manual's pictures, by running its commands and photographing their reports.
 
-It needs `opinet` on the path, Chromium with its driver, and selenium and matplotlib from PyPI.
+It needs `opinet` on the path, Chromium with its driver, and selenium from PyPI.
 """
 
 import json
@@ -13,14 +13,37 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
-from matplotlib import pyplot
 from selenium import webdriver
 
 DOCS = Path(__file__).resolve().parent
 # A block of commands that writes a folder, and the picture right below it.
 ILLUSTRATED = re.compile(r"```sh\n([^`]*--out (\S+)[^`]*)```\n\n!\[[^]]*\]\((\S+)\)")
-# Which of a report's figures to keep: the first two, unless it is named here.
-FIGURES = {"img/cut.png": [6], "img/paper.png": [0, 1], "img/beta.png": [0, 2]}
+# How the titles of the figures to keep begin, where they are not the error and the cost.
+USUAL = ["Final rms against", "Control cost against"]
+COSTS = ["Control cost", "Worst-case cost"]
+TIMES = ["Ticks to consensus against", "Messages to consensus against"]
+FIGURES = {
+    "beta": ["Final rms against network.agents$", "Final rms against control.beta"],
+    "blow-up": ["Opinions without", "Opinions with control"],
+    "bound": ["Worst-case cost against parameters.t$", "Worst-case cost against parameters.g"],
+    "bounded": COSTS,
+    "continuous": ["Controls", "Distance"],
+    "cut": ["Distance"],
+    "interior": COSTS,
+    "margin": ["Final spread", "Ticks"],
+    "messages": [f"{title} links.delay" for title in TIMES],
+    "paper": ["Opinions without", "Opinions with control"],
+    "protocols": TIMES,
+    "time": ["Final spread", "Ticks"],
+}
+KEEP = """
+const figures = [...document.querySelectorAll('figure')];
+const title = (figure) => figure.querySelector('h2').textContent;
+const kept = arguments[0].map((start) => figures.find((figure) => title(figure).match(`^${start}`)));
+figures.forEach((figure) => kept.includes(figure) || figure.remove());
+document.querySelectorAll('.save, .warning').forEach((each) => each.remove());
+return kept.every(Boolean);
+"""
 
 
 def photograph_reports(browser: Any, folder: Path) -> None:
@@ -28,12 +51,7 @@ def photograph_reports(browser: Any, folder: Path) -> None:
         for commands, out, picture in ILLUSTRATED.findall(page.read_text()):
             subprocess.run(["sh", "-ec", commands], cwd=folder, check=True)
             browser.get((folder / out / "report.html").as_uri())
-            browser.execute_script(
-                """document.querySelectorAll('figure').forEach(
-                    (figure, at) => arguments[0].includes(at) || figure.remove());
-                document.querySelectorAll('.save, .warning').forEach((each) => each.remove());""",
-                FIGURES.get(picture, [0, 1]),
-            )
+            assert browser.execute_script(KEEP, FIGURES.get(Path(picture).stem, USUAL)), picture
             browser.find_element("id", "figures").screenshot(str(DOCS / picture))
 
 
@@ -59,17 +77,6 @@ def photograph_live_page(browser: Any, folder: Path) -> None:
         process.terminate()
 
 
-def plot_convergence() -> None:
-    command = ["cargo", "run", "--release", "--example", "continuous"]
-    lines = subprocess.check_output(command, cwd=DOCS, text=True).split()[1:]
-    steps, _, gaps = zip(*(map(float, line.split(",")) for line in lines), strict=True)
-    figure, axes = pyplot.subplots(figsize=(5.5, 3), layout="constrained")
-    axes.plot(steps, gaps, "o-", color="#0072b2")
-    axes.set(xlabel="dt", ylabel="final rms, continuous system", xlim=(0, 1.05), ylim=(0, None))
-    axes.ticklabel_format(axis="y", scilimits=(0, 0))
-    figure.savefig(DOCS / "img/continuous.png", dpi=110)
-
-
 def main() -> None:
     (DOCS / "img").mkdir(exist_ok=True)
     options = webdriver.ChromeOptions()
@@ -79,7 +86,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, webdriver.Chrome(options, service) as browser:
         photograph_live_page(browser, Path(folder))
         photograph_reports(browser, Path(folder))
-    plot_convergence()
 
 
 if __name__ == "__main__":

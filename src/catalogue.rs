@@ -11,6 +11,7 @@ macro_rules! examples {
 /// Each name and text. A text's first line is a comment that describes it.
 pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
     "paper",
+    "continuous",
     "demo",
     "free",
     "linear",
@@ -18,12 +19,15 @@ pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
     "delay",
     "noisy",
     "cut",
+    "remote",
+    "averaging",
     "local",
     "wall",
     "anchored",
     "one-end",
     "extension",
     "strong",
+    "blow-up",
     "mean-field",
     "lattice",
     "small-world",

@@ -28,6 +28,7 @@ mod cli;
 mod drive;
 mod error;
 mod folder;
+mod forecast;
 mod job;
 mod live;
 mod report;

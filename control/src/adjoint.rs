@@ -19,98 +19,92 @@ impl Sweep<'_> {
     /// same function in terms of the state before the first. Its derivative by each control, tick
     /// by tick, goes into the top of the same column of `by_controls`.
     pub fn run(&self, functions: &mut Matrix, by_controls: &mut Matrix) {
-        if let Some(sides) = self.pattern.chain() {
-            return (0..functions.columns()).for_each(|column| {
-                self.along_chain(
-                    &sides,
-                    functions.column_mut(column),
-                    by_controls.column_mut(column),
-                )
-            });
-        }
-        let mut first = 0;
+        let (sides, mut first) = (self.pattern.chain(), 0);
         while first < functions.columns() {
-            first += match functions.columns() - first {
-                1..=4 => self.panel::<4>(functions, by_controls, first),
-                _ => self.panel::<8>(functions, by_controls, first),
+            first += match (&sides, functions.columns() - first) {
+                (Some(sides), _) => self.panel::<1>(
+                    (functions, by_controls, first),
+                    #[inline(always)]
+                    |sample, next, earlier| along_chain(sides, sample, next, &mut earlier[0]),
+                ),
+                (_, 1..=4) => self.panel::<4>(
+                    (functions, by_controls, first),
+                    #[inline(always)]
+                    |sample, next, earlier| self.step(sample, next, earlier),
+                ),
+                _ => self.panel::<8>(
+                    (functions, by_controls, first),
+                    #[inline(always)]
+                    |sample, next, earlier| self.step(sample, next, earlier),
+                ),
             };
         }
     }
 
-    /// Sweeps one column with the agents in the lanes of a vector. A long chain has so few columns
-    /// for most of its horizon that this is several times as fast as a panel.
-    fn along_chain(
-        &self,
-        [to_left, to_right]: &[Vec<f64>; 2],
-        function: &mut [f64],
-        by_controls: &mut [f64],
-    ) {
-        let (system, agents) = (&self.problem.system, function.len());
-        let mut next = [&[0.0], &*function, &[0.0]].concat();
-        let mut earlier = next.clone();
-        vectorised(
-            agents,
-            #[inline(always)]
-            || {
-                for (tick, slopes) in
-                    self.ticks.clone().zip(by_controls.chunks_mut(system.controlled.len())).rev()
-                {
-                    for (slope, &agent) in slopes.iter_mut().zip(&system.controlled) {
-                        *slope = system.rule.scope.dt * next[agent as usize + 1];
-                    }
-                    let diagonal = self.pattern.sample(self.samples, tick).diagonal;
-                    let parts = next[1..]
-                        .iter()
-                        .zip(diagonal)
-                        .zip(next.iter().zip(to_left))
-                        .zip(next[2..].iter().zip(to_right));
-                    for (cell, (((own, diagonal), (left, to_left)), (right, to_right))) in
-                        earlier[1..].iter_mut().zip(parts)
-                    {
-                        *cell = own * diagonal + left * to_left + right * to_right;
-                    }
-                    std::mem::swap(&mut next, &mut earlier);
-                }
-            },
-        );
-        function.copy_from_slice(&next[1..=agents]);
-    }
-
-    /// Sweeps up to `W` columns side by side in the lanes of a vector, whatever the network's shape.
+    /// Sweeps up to `W` columns side by side, from `first` on, through each stage of each tick.
     fn panel<const W: usize>(
         &self,
-        functions: &mut Matrix,
-        by_controls: &mut Matrix,
-        first: usize,
+        (functions, by_controls, first): (&mut Matrix, &mut Matrix, usize),
+        step: impl Fn(Sample<'_>, &[[f64; W]], &mut [Vec<[f64; W]>]),
     ) -> usize {
-        let (system, agents, depth) =
-            (&self.problem.system, self.problem.agents(), self.problem.depth);
+        let (system, agents, memory) =
+            (&self.problem.system, self.problem.agents(), self.problem.memory());
+        let (stages, width) = (system.rule.scheme.stages(), system.controlled.len());
         let lanes = W.min(functions.columns() - first);
-        // Row `a` is the function's part in the opinions that are `a` ticks old; the last is spare.
-        let mut rows = vec![vec![[0.0; W]; agents]; depth + 2];
+        // The function's part in each row of the state; the last is spare.
+        let mut rows = vec![vec![[0.0; W]; agents]; memory + 2];
         for lane in 0..lanes {
             rows.iter_mut()
                 .flatten()
                 .zip(functions.column(first + lane))
                 .for_each(|(cell, &value)| cell[lane] = value);
         }
-        let mut slopes = vec![[0.0; W]; self.ticks.len() * system.controlled.len()];
+        let mut slopes = vec![[0.0; W]; self.ticks.len() * width];
+        // Its part in the tick's result, and in the opinions that every stage starts from.
+        let (mut result, mut base) = (Vec::new(), Vec::new());
         vectorised(
             W * agents,
             #[inline(always)]
             || {
-                for (tick, slopes) in
-                    self.ticks.clone().zip(slopes.chunks_mut(system.controlled.len())).rev()
-                {
-                    let (next, earlier) = rows.split_at_mut(1);
-                    for (slope, &agent) in slopes.iter_mut().zip(&system.controlled) {
-                        *slope = next[0][agent as usize];
+                for (count, tick) in self.ticks.clone().enumerate().rev() {
+                    if stages.len() > 1 {
+                        rows[0].as_flattened().clone_into(&mut result);
+                        base.clear();
+                        base.resize(result.len(), 0.0);
                     }
-                    self.step(self.pattern.sample(self.samples, tick), &next[0], earlier);
-                    if depth > 0 {
-                        next[0].fill([0.0; W]);
+                    for (number, stage) in stages.iter().enumerate().rev() {
+                        let (next, earlier) = rows.split_at_mut(1);
+                        // This leaves its part in the stage's rates, over `dt`. With one stage that is as it was.
+                        let offset = stages.get(number + 1).map_or(0.0, |later| later.offset);
+                        for ((part, result), base) in
+                            next[0].as_flattened_mut().iter_mut().zip(&result).zip(&mut base)
+                        {
+                            *base += *part;
+                            *part = stage.weight * result + offset * *part;
+                        }
+                        for (slope, &agent) in
+                            slopes[count * width..].iter_mut().zip(&system.controlled)
+                        {
+                            add(slope, 1.0, &next[0][agent as usize]);
+                        }
+                        step(self.pattern.sample(self.samples, tick, number), &next[0], earlier);
+                        // A sample has `y` beside the rates, but all stages take that from the first row.
+                        let share = f64::from(number == 0);
+                        for ((cell, part), base) in earlier[0]
+                            .as_flattened_mut()
+                            .iter_mut()
+                            .zip(next[0].as_flattened())
+                            .zip(&base)
+                        {
+                            *cell += share * base - part;
+                        }
+                        if memory > 0 {
+                            next[0].fill([0.0; W]);
+                            rows.rotate_left(1);
+                        } else {
+                            rows.swap(0, 1);
+                        }
                     }
-                    rows.rotate_left(1);
                 }
             },
         );
@@ -164,6 +158,32 @@ impl Sweep<'_> {
                 &next[tap.listener as usize],
             );
         }
+    }
+}
+
+/// [`Sweep::step`] for one column, with the agents in the lanes of a vector. A long chain has so few
+/// columns for most of its horizon that this is several times as fast.
+#[inline(always)]
+fn along_chain(
+    [to_left, to_right]: &[Vec<f64>; 2],
+    sample: Sample<'_>,
+    next: &[[f64; 1]],
+    earlier: &mut [[f64; 1]],
+) {
+    let (next, earlier, diagonal) =
+        (next.as_flattened(), earlier.as_flattened_mut(), sample.diagonal);
+    let last = next.len() - 1;
+    earlier[0] = next[0] * diagonal[0] + next[1] * to_right[0];
+    earlier[last] = next[last] * diagonal[last] + next[last - 1] * to_left[last];
+    let parts = next[1..]
+        .iter()
+        .zip(&diagonal[1..])
+        .zip(next.iter().zip(&to_left[1..]))
+        .zip(next[2..].iter().zip(&to_right[1..]));
+    for (cell, (((own, diagonal), (left, to_left)), (right, to_right))) in
+        earlier[1..].iter_mut().zip(parts)
+    {
+        *cell = own * diagonal + left * to_left + right * to_right;
     }
 }
 

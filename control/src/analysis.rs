@@ -11,6 +11,14 @@ use opinet_scenario::{Method, Scenario};
 pub struct Analysis {
     /// The largest eigenvalue of the Laplacian, in size.
     pub lambda_max: Option<f64>,
+    /// Its second smallest, by real part; with anchors, its smallest.
+    pub lambda_2: Option<f64>,
+    /// See [`crate::convergence_factor`].
+    pub convergence_factor: Option<f64>,
+    /// The largest whole delay of own and heard opinions that is stable at this `dt`.
+    pub largest_delay: Option<u64>,
+    /// The dimension of the states that feedback's measurements tell apart.
+    pub observability_rank: Option<usize>,
     /// The largest `dt` that is stable without delay.
     pub largest_dt: Option<f64>,
     /// The delay of own and heard opinions, in units of time, that the continuous system can bear.
@@ -36,7 +44,18 @@ pub fn analyse(scenario: &Scenario) -> Analysis {
     };
     let plans =
         scenario.control.method.is_planned() && crate::vet::check_planning(scenario).is_ok();
+    // A delay exactly on the bound keeps a mode swinging for ever.
+    let age = exact(spectrum.critical_age(system.rule.scope.dt))
+        .filter(|_| system.rule.scope.dt < spectrum.largest_dt());
     Analysis {
+        lambda_2: spectrum.lambda_2,
+        convergence_factor: crate::convergence_factor(scenario),
+        largest_delay: age.map(|age| (age * (1.0 - 1e-12)) as u64),
+        observability_rank: scenario
+            .control
+            .path
+            .as_ref()
+            .and_then(|path| kalman::observability(system, &path.observed)),
         lambda_max: exact(spectrum.lambda_max()),
         largest_dt: Some(spectrum.largest_dt()).filter(|dt| dt.is_finite()),
         delay_margin: exact(spectrum.delay_margin()),

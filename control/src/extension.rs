@@ -28,6 +28,10 @@ pub(crate) fn obstacle(scenario: &Scenario) -> Option<&'static str> {
             "its controls act on both ends, so `control.agents` must be \"ends\"",
         ),
         (!system.parameters.is_empty(), "the agents that it adds have no parameters"),
+        (
+            system.rule.scheme.stages().len() > 1,
+            "its pulls would change within a tick of `rk4`, and a control cannot",
+        ),
         (system.rule.needs_mean(), "the longer chain would have another `mean`"),
         (
             scenario.control.limit.is_some(),
@@ -40,7 +44,7 @@ pub(crate) fn obstacle(scenario: &Scenario) -> Option<&'static str> {
 /// The anchored chain of `2N + 1`. Each added link is like the nearest real one in its direction.
 pub(crate) fn padded(real: &System, links: &Links, ticks: u64) -> Problem {
     let (agents, left) = (real.agents(), padding(real.agents()));
-    let mut wiring = network::lattice(1, 2 * agents + 1, true);
+    let mut wiring = network::lattice([1, 1, 2 * agents + 1], true);
     // Link 2i of the long chain is heard from the left, and link 2i + 1 from the right.
     let model = |link: usize| {
         let listener = (link / 2).saturating_sub(left);

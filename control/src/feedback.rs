@@ -6,6 +6,7 @@
 
 use crate::Stopped;
 use crate::effort::Effort;
+use crate::filter::{self, Filter};
 use crate::planner::Minimum;
 use crate::policy::{Gains, Objective, backward};
 use crate::problem::Problem;
@@ -31,6 +32,10 @@ pub struct Feedback {
     barrier: f64,
     #[prost(message, repeated, tag = 5)]
     measurements: Vec<Measurement>,
+    /// Set where the state must be estimated. The gains are then for the ticks at which corrections
+    /// begin to act.
+    #[prost(message, optional, tag = 6)]
+    pub filter: Option<Filter>,
 }
 
 #[derive(Clone, PartialEq, prost::Message)]
@@ -49,15 +54,24 @@ impl Feedback {
     pub(crate) fn design(
         problem: &Problem,
         plan: &Minimum,
-        (every, beta): (usize, f64),
+        scenario: &Scenario,
         check: &dyn Fn() -> Result<(), Stopped>,
     ) -> Result<Option<Self>, Stopped> {
-        let boundaries: Vec<usize> =
-            (0..problem.ticks).step_by(every).chain([problem.ticks]).collect();
+        let (every, beta) = (scenario.control.every as usize, scenario.control.feedback_beta);
+        let path = filter::path_of(scenario, problem);
+        let first = path.as_ref().map_or(0, |path| path.delay as usize % every);
+        let mut boundaries: Vec<usize> = [0]
+            .into_iter()
+            .chain((first..problem.ticks).step_by(every))
+            .chain([problem.ticks])
+            .collect();
+        boundaries.dedup();
         let pattern = Pattern::new(problem);
-        let mut planned = plan.trajectory.controls.chunks(every.saturating_mul(problem.width()));
-        let replay = |_, _: &[f64], controls: &mut [f64]| {
-            controls.copy_from_slice(planned.next().unwrap_or_default());
+        let replay = |segment: usize, _: &[f64], controls: &mut [f64]| {
+            controls.copy_from_slice(
+                &plan.trajectory.controls[boundaries[segment] * problem.width()..]
+                    [..controls.len()],
+            );
             check()
         };
         let Some(trajectory) =
@@ -76,6 +90,9 @@ impl Feedback {
             (objective, NEGLIGIBLE_GAIN),
             check,
         )?;
+        let design =
+            |path| Filter::design((problem, &pattern), &trajectory.samples, &path, every, check);
+        let filter = path.map(design).transpose()?;
         let measurements =
             policy.segments.into_iter().zip(trajectory.states).map(|(gains, expected)| {
                 Measurement {
@@ -85,7 +102,7 @@ impl Feedback {
                 }
             });
         let (depth, dt, limit) = (problem.depth as u64, effort.dt, effort.limit);
-        Ok(Some(Self { depth, dt, limit, barrier, measurements: measurements.collect() }))
+        Ok(Some(Self { depth, dt, limit, barrier, measurements: measurements.collect(), filter }))
     }
 
     /// Corrects the planned `controls` that follow measurement number `measurement`, given the
@@ -119,7 +136,9 @@ impl Feedback {
 pub(crate) fn values(scenario: &Scenario, problem: &Problem) -> usize {
     let measurements = problem.ticks.div_ceil(scenario.control.every as usize);
     if scenario.control.method == Method::Feedback {
-        8 * measurements * problem.dimension()
+        let filtered =
+            filter::path_of(scenario, problem).filter(|path| filter::has_gains(problem, path));
+        (8 + filtered.map_or(0, |path| path.observed.len())) * measurements * problem.dimension()
     } else {
         0
     }

@@ -61,11 +61,22 @@ pub(crate) struct Linearised<'a> {
     weights: Vec<u64>,
     by_own: Vec<u64>,
     by_sum: Vec<u64>,
+    /// Whether it stands for its transpose, whose controls are this one's measurements.
+    transposed: bool,
 }
 
 /// The states that some controls can reach, in echelon form: each vector with its pivot.
 #[derive(Default)]
 struct Span(Vec<(usize, Vec<u64>)>);
+
+/// The dimension of the states that measuring `observed` tells apart, unless the system is too large.
+pub(crate) fn observability(system: &System, observed: &[AgentIndex]) -> Option<usize> {
+    match system.agents() {
+        agents if agents == observed.len() => Some(agents),
+        agents => (agents <= MOST_AGENTS)
+            .then(|| Linearised { transposed: true, ..Linearised::new(system) }.rank(observed)),
+    }
+}
 
 impl<'a> Linearised<'a> {
     pub fn new(system: &'a System) -> Self {
@@ -76,6 +87,7 @@ impl<'a> Linearised<'a> {
         let coupling = residue(coupling_slope(system));
         Self {
             system,
+            transposed: false,
             weights: system
                 .wiring
                 .weights
@@ -90,7 +102,30 @@ impl<'a> Linearised<'a> {
         }
     }
 
+    fn apply_transposed(&self, vector: &[u64]) -> Vec<u64> {
+        let sum = vector
+            .iter()
+            .zip(&self.by_sum)
+            .fold(0, |sum, (&value, &slope)| add(sum, multiply(value, slope)));
+        let mut result: Vec<u64> = vector
+            .iter()
+            .zip(&self.by_own)
+            .map(|(&value, &slope)| add(sum, multiply(value, slope)))
+            .collect();
+        for (link, listener, source) in self.system.wiring.links() {
+            let pull = multiply(self.weights[link], vector[listener]);
+            result[listener] = add(result[listener], PRIME - pull);
+            if let Some(heard) = result.get_mut(source) {
+                *heard = add(*heard, pull);
+            }
+        }
+        result
+    }
+
     fn apply(&self, vector: &[u64]) -> Vec<u64> {
+        if self.transposed {
+            return self.apply_transposed(vector);
+        }
         let (wiring, sum) =
             (&self.system.wiring, vector.iter().fold(0, |sum, &value| add(sum, value)));
         let entry = |agent: usize| {

@@ -7,7 +7,10 @@ mod analysis;
 mod effort;
 mod extension;
 mod feedback;
+mod filter;
 mod kalman;
+mod linear;
+mod observer;
 mod plan;
 mod planner;
 mod policy;
@@ -21,7 +24,10 @@ mod vet;
 
 pub use analysis::{Analysis, analyse};
 pub use feedback::Feedback;
+pub use linear::{DECAY_STATE, WorstCase, convergence_factor, worst_case};
+pub use observer::{Belief, Observer};
 pub use plan::{Plan, plan};
+pub use spectrum::DENSE_AGENTS;
 pub use vet::vet;
 
 /// How far planning has come.

@@ -6,6 +6,7 @@ use crate::rollout::Simulation;
 use crate::{Feedback, Stopped, Watch, extension};
 use opinet_model::links::Links;
 use opinet_model::random::{Purpose, Stream};
+use opinet_scenario::words::figure;
 use opinet_scenario::{Method, Scenario};
 
 /// The controls for a scenario, and how they were found. Checkpoints store this: only ever add
@@ -54,19 +55,22 @@ pub fn plan(scenario: &Scenario, watch: Watch<'_>) -> Result<Plan, Stopped> {
     let mut plan = Plan { iterations: planner.iterations(), ..Plan::default() };
     let Some(minimum) = minimum else {
         plan.controls = vec![0.0; problem.ticks * scenario.system.controlled.len()];
-        plan.warnings.push("the planner did not converge: opinions diverged under every control that it tried, so the controls are zero".into());
+        let limit = if problem.limit.is_some() { ", raise `control.limit`" } else { "" };
+        plan.warnings.push(format!(
+            "the planner did not converge: opinions diverged under every control that it tried, so the controls are zero. It could master {} times this reaction; weaken `opinion.reaction`{limit}, start nearer the target, or add to `control.agents`",
+            figure(planner.mastered.get(), 2)
+        ));
         return Ok(plan);
     };
     plan.converged = minimum.converged;
     if !plan.converged {
         plan.warnings.push(format!(
-            "the planner did not converge in {} iterations; its best controls are used, and may not be optimal",
+            "the planner did not converge in {} iterations; its best controls are used, and may not be optimal. A larger `control.beta`, a weaker reaction or more `control.agents` makes its task easier",
             plan.iterations
         ));
     }
     if scenario.control.method == Method::Feedback {
-        let settings = (scenario.control.every as usize, scenario.control.feedback_beta);
-        plan.feedback = Feedback::design(&problem, &minimum, settings, &|| planner.check())?;
+        plan.feedback = Feedback::design(&problem, &minimum, scenario, &|| planner.check())?;
     }
     let planned = largest(minimum.trajectory.errors.iter().copied());
     plan.controls = minimum.trajectory.controls;

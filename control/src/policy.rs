@@ -12,7 +12,7 @@ use crate::problem::Problem;
 use crate::rollout::Trajectory;
 use crate::slopes::Pattern;
 use opinet_linalg::{Matrix, dot};
-use opinet_model::formula::Variable;
+use opinet_model::formula::{Formula, Variable};
 
 /// The functions are compressed whenever the ticks to go have grown by this factor.
 const COMPRESSION_SPACING: f64 = 1.2;
@@ -67,6 +67,7 @@ pub(crate) fn backward(
     let weight = objective.beta.sqrt().recip();
     let mut functions = Matrix::zeros(dimension, dimension);
     (0..dimension).for_each(|entry| functions.column_mut(entry)[entry] = weight);
+    let curvature = problem.system.rule.reaction.derivative(Variable::Y).derivative(Variable::Y);
     let mut offsets: Vec<f64> = trajectory.errors.iter().map(|error| weight * error).collect();
     let (mut segments, mut promise, mut compressed_at) = (Vec::new(), 0.0, 0);
     for (ends, state) in boundaries.windows(2).zip(&trajectory.states).rev() {
@@ -77,7 +78,7 @@ pub(crate) fn backward(
             controls.iter().map(|&u| objective.effort.square(u)).unzip();
 
         let bends = if objective.curved {
-            bends(problem, &functions, &offsets, state, ends[1] - ends[0])
+            bends((problem, &curvature), &functions, &offsets, state, ends[1] - ends[0])
         } else {
             Vec::new()
         };
@@ -127,7 +128,7 @@ pub(crate) fn backward(
 
 /// How much each agent's reaction bends the cost to go upward, over a segment of `ticks`.
 fn bends(
-    problem: &Problem,
+    (problem, curvature): (&Problem, &Formula),
     functions: &Matrix,
     offsets: &[f64],
     state: &[f64],
@@ -136,8 +137,7 @@ fn bends(
     let (system, opinions) = (&problem.system, &state[..problem.agents()]);
     let mut descent = vec![0.0; problem.dimension()];
     functions.subtract_combination(offsets, &mut descent);
-    let curvatures = system
-        .evaluate(&system.rule.reaction.derivative(Variable::Y).derivative(Variable::Y), opinions);
+    let curvatures = system.evaluate(curvature, opinions);
     let bends = curvatures
         .iter()
         .zip(descent)

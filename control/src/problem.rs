@@ -4,6 +4,9 @@ use opinet_model::Tick;
 use opinet_model::links::Links;
 use opinet_model::system::System;
 
+/// Time-outs are counted over this many ticks, shared among the laws, but within these bounds each.
+const COUNTED_TICKS: (u64, [u64; 2]) = (10_000_000, [2_000, 200_000]);
+
 /// What the planner takes one link to do.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Lag {
@@ -12,10 +15,12 @@ pub(crate) struct Lag {
     pub age: Option<f64>,
     /// Whether the listener's own opinion is as old.
     pub own: bool,
+    /// From when until when a time-out is sure to hide the neighbour, as nothing can have come.
+    pub deaf: (usize, usize),
 }
 
 impl Lag {
-    const NONE: Lag = Lag { age: Some(0.0), own: false };
+    const NONE: Lag = Lag { age: Some(0.0), own: false, deaf: (0, 0) };
 
     /// The whole ages on either side of the mean, with the share of each.
     pub fn taps(self) -> impl Iterator<Item = (usize, f64)> {
@@ -32,7 +37,8 @@ pub(crate) struct Problem {
     /// The lag of each law.
     lags: Vec<Lag>,
     links: Links,
-    /// `D`: the greatest age in use. The state is the opinions of `D + 1` ticks, newest first.
+    /// `D`: the greatest age in use. The state is a row of values for each stage of the last `D`
+    /// ticks and the opinions now, newest first.
     pub depth: usize,
     pub ticks: usize,
     pub limit: Option<f64>,
@@ -41,12 +47,21 @@ pub(crate) struct Problem {
 impl Problem {
     pub fn new(mut system: System, links: Links, ticks: Tick, limit: Option<f64>) -> Self {
         system.rule.reaction = system.rule.reaction.without_noise();
+        let (all, [least, most]) = COUNTED_TICKS;
+        let counted = (all / links.laws.len() as u64).clamp(least, most);
         let lag = |law: &opinet_model::links::Law| {
+            let (heard, age) = law.hearing(counted);
             // Rounding drops what a far tail adds to a whole age, which would cost a tick of depth.
-            let age = (law.mean_age() * 1e6).round() / 1e6;
-            Lag { age: (age < ticks as f64).then_some(age), own: law.delay_own }
+            let age = (age * 1e6).round() / 1e6;
+            let deaf = law.timeout.map(|timeout| (timeout as usize + 1, age.round() as usize));
+            let deaf = deaf.filter(|deaf| deaf.0 < deaf.1).unwrap_or_default();
+            (Lag { age: (age < ticks as f64).then_some(age), own: law.delay_own, deaf }, heard)
         };
-        let lags = links.laws.iter().map(lag).collect();
+        let (lags, heard): (_, Vec<f64>) = links.laws.iter().map(lag).unzip();
+        // A neighbour that is ignored part of the time pulls that much less.
+        for link in system.wiring.channels().map(|channel| channel.0).collect::<Vec<_>>() {
+            system.wiring.weights[link] *= heard[links.index(link)];
+        }
         let mut problem = Self { system, lags, links, depth: 0, ticks: ticks as usize, limit };
         let ages =
             (0..problem.system.wiring.sources.len()).filter_map(|link| problem.lag(link).age);
@@ -62,7 +77,34 @@ impl Problem {
     /// Whether every link shows the row that is `depth` ticks old.
     pub fn is_plain(&self) -> bool {
         let plain = |lag: &Lag| lag.age == Some(self.depth as f64) && !(lag.own && self.depth > 0);
-        self.lags.iter().all(plain)
+        self.lags.iter().all(plain) && !self.has_deaf_spells()
+    }
+
+    /// Whether some neighbour is ignored for a time.
+    pub fn has_deaf_spells(&self) -> bool {
+        self.lags.iter().any(|lag| lag.deaf.0 < lag.deaf.1)
+    }
+
+    /// Whether something arrives on every link.
+    pub fn hears_all(&self) -> bool {
+        self.lags.iter().all(|lag| lag.age.is_some())
+    }
+
+    /// The same problem with this `share` of its reaction.
+    pub fn weakened(&self, share: f64) -> Self {
+        let mut weakened = self.clone();
+        weakened.system.rule.reaction = self.system.rule.reaction.times(share);
+        weakened
+    }
+
+    /// The exchanges in a tick.
+    pub fn stages(&self) -> usize {
+        self.system.rule.scheme.stages().len()
+    }
+
+    /// The rows of the state besides the newest.
+    pub fn memory(&self) -> usize {
+        self.depth * self.stages()
     }
 
     /// Whether delay alone can make the system unstable.
@@ -81,6 +123,6 @@ impl Problem {
 
     /// The length of the state.
     pub fn dimension(&self) -> usize {
-        self.agents() * (self.depth + 1)
+        self.agents() * (self.memory() + 1)
     }
 }

@@ -1,16 +1,20 @@
-//! Runs the problem's system forward, with the kernel that agents use.
+//! Runs the problem's system forward, with the step that agents take.
 
 use crate::problem::Problem;
 use crate::slopes::{Pattern, Sampler};
-use opinet_model::kernel::{Heard, Kernel, Moment, Now};
+use opinet_model::formula::Variable;
+use opinet_model::kernel::{Heard, Moment, Now};
+use opinet_model::scheme::Integrator;
 use opinet_model::system;
 use std::collections::VecDeque;
 
 /// The system at one tick.
 pub(crate) struct Simulation<'a> {
     problem: &'a Problem,
-    kernel: Kernel,
-    /// The opinions of the last `depth + 1` ticks, newest first, each followed by the target.
+    integrator: Integrator,
+    /// The opinions that the tick under way began with, where it has stages.
+    base: Vec<f64>,
+    /// The rows of the state, each followed by the target.
     rows: VecDeque<Vec<f64>>,
     first_row: Vec<f64>,
     spare: Vec<f64>,
@@ -27,16 +31,28 @@ impl<'a> Simulation<'a> {
         let row = [start, &[problem.system.rule.target]].concat();
         Self {
             problem,
-            kernel: Kernel::new(problem.system.clone()),
-            rows: vec![row.clone(); problem.depth + 1].into(),
+            integrator: Integrator::new(problem.system.clone()),
+            base: Vec::new(),
+            rows: vec![row.clone(); problem.memory() + 1].into(),
             first_row: row.clone(),
             spare: row,
             differences: Vec::new(),
             plain: problem.is_plain(),
             needs_mean: problem.system.rule.needs_mean(),
-            resting: !problem.system.rule.reaction.uses(opinet_model::formula::Variable::Time),
+            resting: !problem.system.rule.reaction.uses(Variable::Time)
+                && !problem.has_deaf_spells(),
             tick: 0,
         }
+    }
+
+    /// The system in `state` at `tick`.
+    pub fn at(problem: &'a Problem, tick: usize, state: &[f64]) -> Self {
+        let mut simulation =
+            Self { tick, resting: false, ..Self::new(problem, &problem.system.initial) };
+        for (row, values) in simulation.rows.iter_mut().zip(state.chunks(problem.agents())) {
+            row[..values.len()].copy_from_slice(values);
+        }
+        simulation
     }
 
     pub fn state(&self) -> Vec<f64> {
@@ -47,7 +63,9 @@ impl<'a> Simulation<'a> {
     pub fn difference(&self, link: usize, listener: usize) -> f64 {
         let lag = self.problem.lag(link);
         let aged = |agent: usize| {
-            let shares = lag.taps().map(|(age, share)| share * self.rows[age][agent]);
+            let shares = lag
+                .taps()
+                .map(|(age, share)| share * self.rows[age * self.problem.stages()][agent]);
             shares.reduce(|sum, share| sum + share).unwrap_or(self.first_row[agent])
         };
         let own = if lag.own { aged(listener) } else { self.rows[0][listener] };
@@ -60,42 +78,59 @@ impl<'a> Simulation<'a> {
         controls: &[f64],
         sampler: Option<(&Pattern, &mut Sampler<'_>)>,
     ) -> bool {
-        let agents = self.problem.agents();
-        let sampler = sampler.filter(|(_, sampler)| sampler.due == self.tick);
-        if !self.plain || sampler.as_ref().is_some_and(|(pattern, _)| pattern.needs_differences()) {
-            let mut differences = std::mem::take(&mut self.differences);
-            differences.clear();
-            let links = self.problem.system.wiring.links();
-            differences
-                .extend(links.map(|(link, listener, _)| Some(self.difference(link, listener))));
-            self.differences = differences;
-        }
-        let opinions = &self.rows[0][..agents];
-        let mean = if self.needs_mean { system::mean(opinions) } else { 0.0 };
-        let moment = Moment::new(&self.problem.system.rule, self.tick as u64, 0, mean);
-        if let Some((_, sampler)) = sampler {
-            sampler.take(opinions, &self.differences, moment);
-        }
+        let mut sampler = sampler.filter(|(_, sampler)| sampler.due == self.tick);
+        let (agents, stages) = (self.problem.agents(), self.problem.stages());
         self.resting &= controls.iter().all(|&u| u == 0.0);
-        self.tick += 1;
-        if self.resting && self.tick > 1 {
-            return true;
+        if stages > 1 {
+            self.base.clone_from(&self.rows[0]);
         }
-        let heard = match self.plain {
-            true => Heard::Row(&self.rows[self.problem.depth]),
-            false => Heard::Differences(&self.differences),
-        };
-        let diverged =
-            self.kernel.step(Now { opinions, heard, moment, controls }, &mut self.spare[..agents]);
-        self.rows.rotate_right(1);
-        std::mem::swap(&mut self.rows[0], &mut self.spare);
-        self.resting = self.resting && self.rows[0] == self.first_row;
+        let mut diverged = false;
+        for stage in 0..stages {
+            if !self.plain
+                || sampler.as_ref().is_some_and(|(pattern, _)| pattern.needs_differences())
+            {
+                self.compare();
+            }
+            let opinions = &self.rows[0][..agents];
+            let mean = if self.needs_mean { system::mean(opinions) } else { 0.0 };
+            let moment = Moment::new(&self.problem.system.rule, self.tick as u64, stage, mean);
+            if let Some((_, sampler)) = &mut sampler {
+                sampler.take(opinions, &self.differences, moment);
+            }
+            if self.resting && self.tick > 0 {
+                continue;
+            }
+            let heard = match self.plain {
+                true => Heard::Row(&self.rows[self.problem.memory()]),
+                false => Heard::Differences(&self.differences),
+            };
+            let now = Now { opinions, heard, moment, controls };
+            diverged = self.integrator.stage(stage, &self.base, now, &mut self.spare[..agents]);
+            self.rows.rotate_right(1);
+            std::mem::swap(&mut self.rows[0], &mut self.spare);
+            self.resting = self.resting && self.rows[0] == self.first_row;
+        }
+        if let Some((_, sampler)) = sampler {
+            sampler.advance();
+        }
+        self.tick += 1;
         !diverged
+    }
+
+    /// Works out the difference on each link whose neighbour is not ignored.
+    fn compare(&mut self) {
+        let mut differences = std::mem::take(&mut self.differences);
+        differences.clear();
+        differences.extend(self.problem.system.wiring.links().map(|(link, listener, _)| {
+            let (from, until) = self.problem.lag(link).deaf;
+            (!(from..until).contains(&self.tick)).then(|| self.difference(link, listener))
+        }));
+        self.differences = differences;
     }
 }
 
 /// A run of the whole horizon, with what is needed to improve it.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Trajectory {
     pub controls: Vec<f64>,
     /// The state at each boundary between segments, the first and last tick included.

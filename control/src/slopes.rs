@@ -1,4 +1,5 @@
-//! The derivative of one tick with respect to the opinions that it starts from.
+//! The derivative of `y + dt·rates` at one stage of a tick, with respect to the rows that it reads.
+//! [`crate::adjoint`] puts the stages together as the scheme does.
 
 use crate::problem::Problem;
 use opinet_model::formula::{Formula, LANES, Variable};
@@ -12,7 +13,7 @@ pub(crate) const STORED_VALUES: usize = 4_000_000;
 /// The agents from which a chain fills vectors well.
 const LONG_CHAIN: usize = 32;
 
-/// One way in which an opinion, `age` ticks old, enters a listener's next opinion.
+/// One way in which an opinion, `age` rows old, enters a listener's next opinion.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Tap {
     pub source: u32,
@@ -23,7 +24,7 @@ pub(crate) struct Tap {
     weight: f64,
 }
 
-/// The slopes of one tick.
+/// The slopes of one stage.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Sample<'a> {
     /// Of each agent's next opinion by its present one.
@@ -49,6 +50,9 @@ pub(crate) struct Pattern {
     /// The taps' coefficients and the couplings' part of the diagonal, where the coupling is linear.
     fixed: Option<(Vec<f64>, Vec<f64>)>,
     agents: usize,
+    stages: usize,
+    /// Whether the state is one row.
+    is_prompt: bool,
 }
 
 impl Pattern {
@@ -59,7 +63,8 @@ impl Pattern {
             let (lag, weight) =
                 (problem.lag(link), system.rule.scope.dt * system.wiring.weights[link]);
             for (age, share) in lag.taps() {
-                let (listener, age, link) = (listener as u32, age as u32, link as u32);
+                let (listener, age, link) =
+                    (listener as u32, (age * problem.stages()) as u32, link as u32);
                 taps.push(Tap {
                     source: source as u32,
                     listener,
@@ -92,12 +97,15 @@ impl Pattern {
             coupling: system.rule.coupling.derivative(Variable::D),
             fixed: None,
             agents,
+            stages: problem.stages(),
+            is_prompt: problem.depth == 0,
         };
-        if let Some(slope) = pattern.coupling.constant() {
+        if let Some(slope) = pattern.coupling.constant().filter(|_| !problem.has_deaf_spells()) {
             pattern.fixed =
                 Some(pattern.couple(problem, &vec![slope; system.wiring.sources.len()]));
         }
-        pattern.stride = (problem.ticks * pattern.sample_len()).div_ceil(STORED_VALUES);
+        pattern.stride =
+            (problem.ticks * pattern.stages * pattern.sample_len()).div_ceil(STORED_VALUES);
         pattern
     }
 
@@ -109,8 +117,10 @@ impl Pattern {
     /// For a long chain with a linear coupling and no delay: how much each agent's opinion counts in
     /// the next one of its left neighbour, and in that of its right.
     pub fn chain(&self) -> Option<[Vec<f64>; 2]> {
-        let (slopes, _) =
-            self.fixed.as_ref().filter(|_| self.agents >= LONG_CHAIN && self.by_mean.is_none())?;
+        let (slopes, _) = self
+            .fixed
+            .as_ref()
+            .filter(|_| self.agents >= LONG_CHAIN && self.by_mean.is_none() && self.is_prompt)?;
         let mut sides = [vec![0.0; self.agents], vec![0.0; self.agents]];
         for (tap, slope) in self.taps.iter().zip(slopes) {
             if tap.age > 0 || tap.source.abs_diff(tap.listener) != 1 {
@@ -140,10 +150,11 @@ impl Pattern {
         )
     }
 
-    /// The slopes that hold for `tick`, among a trajectory's.
+    /// The slopes that hold for a stage of `tick`, among a trajectory's.
     #[inline(always)]
-    pub fn sample<'a>(&'a self, samples: &'a [f64], tick: usize) -> Sample<'a> {
-        let sample = &samples[tick / self.stride * self.sample_len()..][..self.sample_len()];
+    pub fn sample<'a>(&'a self, samples: &'a [f64], tick: usize, stage: usize) -> Sample<'a> {
+        let sample = &samples[(tick / self.stride * self.stages + stage) * self.sample_len()..]
+            [..self.sample_len()];
         let (diagonal, rest) = sample.split_at(self.agents);
         let (taps, by_mean) = match &self.fixed {
             Some((taps, _)) => (&taps[..], rest),
@@ -180,21 +191,27 @@ impl<'a> Sampler<'a> {
             by_mean: pattern.by_mean.as_ref().map(prepare),
             due: pattern.stride.min(problem.ticks) / 2,
             samples: Vec::with_capacity(
-                problem.ticks.div_ceil(pattern.stride) * pattern.sample_len(),
+                problem.ticks.div_ceil(pattern.stride) * pattern.stages * pattern.sample_len(),
             ),
         }
     }
 
-    /// Takes the sample that is due.
+    /// Samples a stage of the tick that is due.
     pub fn take(&mut self, opinions: &[f64], differences: &[Option<f64>], moment: Moment) {
         let (system, pattern) = (&self.problem.system, self.pattern);
         let varying;
         let (taps, coupled) = match &pattern.fixed {
             Some((_, coupled)) => (&[][..], coupled),
             None => {
-                let differences: Vec<f64> = differences.iter().flatten().copied().collect();
-                varying =
-                    pattern.couple(self.problem, &pattern.coupling.over(Variable::D, &differences));
+                let heard: Vec<f64> =
+                    differences.iter().map(|heard| heard.unwrap_or(0.0)).collect();
+                let mut slopes = pattern.coupling.over(Variable::D, &heard);
+                slopes
+                    .iter_mut()
+                    .zip(differences)
+                    .filter(|link| link.1.is_none())
+                    .for_each(|link| *link.0 = 0.0);
+                varying = pattern.couple(self.problem, &slopes);
                 (&varying.0[..], &varying.1)
             }
         };
@@ -213,6 +230,11 @@ impl<'a> Sampler<'a> {
                 self.samples.extend(slopes.map(|&slope| dt * tame(slope) / opinions.len() as f64));
             }
         }
+    }
+
+    /// Moves on, once each stage has been sampled.
+    pub fn advance(&mut self) {
+        let pattern = self.pattern;
         let next = (self.due / pattern.stride + 1) * pattern.stride;
         self.due = next + pattern.stride.min(self.problem.ticks.saturating_sub(next)) / 2;
     }

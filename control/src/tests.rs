@@ -12,8 +12,15 @@ fn scenario(text: &str) -> Scenario {
 
 /// Compares the adjoint's gradient of `|errors|²/2` with central differences, for every control.
 fn assert_gradient(text: &str) {
-    let problem =
-        crate::plan::problem_of(&scenario(&format!("time = {{ horizon = 12, dt = 0.5 }}\n{text}")));
+    for scheme in ["euler", "rk4"] {
+        assert_gradient_of(&format!(
+            "time = {{ horizon = 12, dt = 0.5, scheme = '{scheme}' }}\n{text}"
+        ));
+    }
+}
+
+fn assert_gradient_of(text: &str) {
+    let problem = crate::plan::problem_of(&scenario(text));
     let pattern = Pattern::new(&problem);
     let run = |controls: &[f64]| {
         let steer = |_, _: &[f64], out: &mut [f64]| {
@@ -55,6 +62,9 @@ fn assert_gradient(text: &str) {
 #[test]
 fn the_gradient_agrees_with_finite_differences() {
     assert_gradient("network.agents = 6");
+    assert_gradient(
+        "network.agents = 4\nlinks = { delay = 5, timeout = 1 }\nopinion.reaction = 'y*sin(t)'",
+    );
     assert_gradient("network = { agents = 37, weight = '(1 + x)/6', ends = 'anchored' }");
     assert_gradient("network.agents = 21\nopinion.reaction = 'y*exp(-y^2)*x'");
     assert_gradient(

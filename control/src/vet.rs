@@ -2,10 +2,11 @@
 
 use crate::plan::problem_of;
 use crate::spectrum::{self, Spectrum};
-use crate::{extension, feedback};
+use crate::{extension, feedback, filter, kalman};
 use opinet_model::InputError;
 use opinet_model::event::Action;
 use opinet_model::links::LawChange;
+use opinet_model::scheme::Scheme;
 use opinet_scenario::{Method, Scenario};
 
 /// The planner factorises square matrices as large as the state, opinions in flight included.
@@ -15,6 +16,9 @@ const PLANNED_CONTROLS: usize = 20_000_000;
 
 /// Feedback keeps gains for every measurement.
 const FEEDBACK_VALUES: usize = 200_000_000;
+
+/// Measurements times the cube of the state, for which a filter takes about two minutes.
+const FILTER_WORK: f64 = 3e11;
 
 /// Refuses a scenario that cannot run, and adds warnings to one that can.
 pub fn vet(scenario: &mut Scenario) -> Result<(), InputError> {
@@ -78,9 +82,14 @@ fn delay_warning(scenario: &Scenario) -> Option<String> {
     }
     if own_delay > 0.0 {
         let largest = Spectrum::of(&scenario.system).largest_delayed_dt(own_delay);
-        return (dt >= largest).then(|| {
+        let bound = if scenario.system.rule.scheme == Scheme::Euler {
+            " (the Levin–May bound)"
+        } else {
+            ""
+        };
+        return (dt >= largest * (1.0 - 1e-12)).then(|| {
             format!(
-                "with `delay_own` and values {own_delay:.1} ticks old, opinions oscillate and grow unless dt is below {largest:.6} (the Levin–May bound); it is {dt}"
+                "with `delay_own` and values {own_delay:.1} ticks old, opinions oscillate and grow unless dt is below {largest:.6}{bound}; it is {dt}"
             )
         });
     }
@@ -93,7 +102,7 @@ fn delay_warning(scenario: &Scenario) -> Option<String> {
 /// What may keep the chosen method from doing its job.
 fn control_warning(scenario: &Scenario) -> Option<String> {
     let (system, control) = (&scenario.system, &scenario.control);
-    if control.method == Method::Local {
+    if control.method == Method::Local && control.law.is_none() {
         let strongest = system
             .controlled
             .iter()
@@ -107,12 +116,12 @@ fn control_warning(scenario: &Scenario) -> Option<String> {
             )
         });
     }
-    let impatient = scenario
-        .links
-        .laws
-        .iter()
-        .any(|law| law.timeout.is_some_and(|timeout| (timeout as f64) < law.mean_age()));
-    (impatient && control.method.is_planned()).then(|| "`links.timeout` is below a link's mean age, and the planner does not foresee time-outs; raise it".to_owned())
+    let observed = &control.path.as_ref()?.observed;
+    let rank = kalman::observability(system, observed).filter(|&rank| rank < system.agents())?;
+    Some(format!(
+        "the agents in `control.observe` reveal only {rank} of the state's {} dimensions, so feedback is blind to some disturbances; observe others",
+        system.agents()
+    ))
 }
 
 pub(crate) fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
@@ -150,6 +159,18 @@ pub(crate) fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
             problem.depth,
             problem.dimension()
         ));
+    }
+    let work = problem.ticks.div_ceil(scenario.control.every as usize) as f64
+        * (problem.dimension() as f64).powi(3);
+    if work > FILTER_WORK
+        && filter::path_of(scenario, &problem)
+            .is_some_and(|path| filter::has_gains(&problem, &path))
+    {
+        let every = (scenario.control.every as f64 * work / FILTER_WORK).ceil();
+        let problem = format!(
+            "a filter for so many measurements of so large a state would take many minutes; raise it to {every} or more, or use fewer agents"
+        );
+        return Err(InputError::new("control.every", problem));
     }
     if problem.ticks * problem.width() > PLANNED_CONTROLS {
         return refuse(format!(

@@ -56,6 +56,9 @@ pub struct Tally {
     /// The agents that have died and been done without, in order.
     #[prost(message, repeated, tag = 8)]
     pub absences: Vec<Absence>,
+    /// What the controller had learnt by the end of the journal.
+    #[prost(bytes, tag = 9)]
+    pub(crate) controller: Vec<u8>,
 }
 
 /// A consistent state of the whole run. The default is the state before tick 0.

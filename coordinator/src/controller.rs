@@ -35,10 +35,25 @@ pub trait Controller: Send {
 
     /// The controls of each tick from the measurement until the next one, or the horizon.
     fn decide(&mut self, measurement: Measurement<'_>) -> Result<Vec<f64>, Failure>;
+
+    /// What it has learnt so far, for a checkpoint.
+    fn memory(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// Goes back to what [`Self::memory`] gave, or to its start if that is empty.
+    fn recall(&mut self, _memory: &[u8]) {}
+}
+
+pub(crate) fn misfit() -> Failure {
+    Failure::Broken("the stored plan does not fit the scenario; run it afresh".to_owned())
 }
 
 /// The controller that carries out a plan, with its feedback if it has any.
 pub fn following(plan: Arc<Plan>, scenario: &Scenario) -> Box<dyn Controller> {
+    if let Some(remote) = crate::path::Remote::new(&plan, scenario) {
+        return Box::new(remote);
+    }
     Box::new(Planned {
         plan,
         every: scenario.control.every,
@@ -77,9 +92,7 @@ impl Controller for Planned {
             .as_ref()
             .is_some_and(|feedback| !feedback.correct(number, opinions, &mut controls))
         {
-            return Err(Failure::Broken(
-                "the stored plan does not fit the scenario; run it afresh".to_owned(),
-            ));
+            return Err(misfit());
         }
         Ok(controls)
     }

@@ -10,6 +10,7 @@ mod controller;
 mod judge;
 mod local;
 mod network;
+mod path;
 mod recorder;
 mod schedule;
 mod simulation;

@@ -46,6 +46,7 @@ impl Steering {
     pub fn restore(&mut self, checkpoint: &Checkpoint) {
         (self.journal, self.first) =
             (checkpoint.tally.journal.clone(), checkpoint.tally.journal_from);
+        self.controller.recall(&checkpoint.tally.controller);
         self.next_measurement = self.first + (self.journal.len() / self.width.max(1)) as Tick;
     }
 
@@ -54,6 +55,7 @@ impl Steering {
         let first = checkpoint.tick().min(self.next_measurement).max(self.first);
         self.journal.drain(..(first - self.first) as usize * self.width);
         self.first = first;
+        checkpoint.tally.controller = self.controller.memory();
         (checkpoint.tally.journal, checkpoint.tally.journal_from) = (self.journal.clone(), first);
     }
 

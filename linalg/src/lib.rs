@@ -20,6 +20,13 @@ impl Matrix {
         Self { rows, columns, values: vec![0.0; rows * columns] }
     }
 
+    /// The identity.
+    pub fn identity(size: usize) -> Self {
+        let mut identity = Self::zeros(size, size);
+        (0..size).for_each(|entry| identity.column_mut(entry)[entry] = 1.0);
+        identity
+    }
+
     /// The matrix with these values, column by column; `None` if their number is wrong.
     pub fn from_values(rows: usize, columns: usize, values: Vec<f64>) -> Option<Self> {
         (rows.checked_mul(columns) == Some(values.len())).then_some(Self { rows, columns, values })
@@ -87,6 +94,12 @@ impl Matrix {
         product
     }
 
+    /// Adds `factor · leftᵀ · right`.
+    pub fn add_product(&mut self, factor: f64, left: &Matrix, right: &Matrix) {
+        let (left, right) = (left.view().transpose(), right.view());
+        faer::linalg::matmul::matmul(self.view_mut(), Accum::Add, left, right, factor, Par::Seq);
+    }
+
     /// `selfᵀ · vector`, with the same bits on every CPU.
     pub fn project(&self, vector: &[f64]) -> Vec<f64> {
         (0..self.columns).map(|column| dot(self.column(column), vector)).collect()
@@ -131,6 +144,24 @@ impl Matrix {
             }
         }
         (kept, rotated)
+    }
+
+    /// The largest eigenvalue of a small symmetric matrix that has no negative one, and its vector
+    /// of length 1; `None` if that is 0.
+    pub fn leading_eigenpair(&self) -> Option<(f64, Vec<f64>)> {
+        // Each squaring doubles the lead of that vector over the others.
+        let mut power = self.clone();
+        for _ in 0..48 {
+            let size = dot(&power.values, &power.values).sqrt();
+            power.values.iter_mut().for_each(|value| *value /= size);
+            power = power.times(&power);
+        }
+        let length = |column: &[f64]| dot(column, column).sqrt();
+        let longest = (0..self.columns)
+            .map(|column| power.column(column))
+            .max_by(|a, b| length(a).total_cmp(&length(b)))?;
+        let vector: Vec<f64> = longest.iter().map(|value| value / length(longest)).collect();
+        Some((dot(&vector, &self.project(&vector)), vector)).filter(|pair| pair.0 > 0.0)
     }
 
     /// The eigenvalues of a square matrix as `(real, imaginary)`; `None` if they were not found.

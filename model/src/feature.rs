@@ -18,17 +18,20 @@ pub enum Feature {
     FaultyAgents,
     /// Runge–Kutta steps.
     Rk4,
+    /// Local control by a formula.
+    Law,
 }
 
 impl Feature {
     /// All that this release has.
-    pub const ALL: [Feature; 6] = [
+    pub const ALL: [Feature; 7] = [
         Feature::Absence,
         Feature::Pulse,
         Feature::Formulas,
         Feature::Rule,
         Feature::FaultyAgents,
         Feature::Rk4,
+        Feature::Law,
     ];
 
     /// Its name in the protocol.
@@ -40,6 +43,7 @@ impl Feature {
             Feature::Rule => "rule",
             Feature::FaultyAgents => "faulty-agents",
             Feature::Rk4 => "rk4",
+            Feature::Law => "law",
         }
     }
 }

@@ -26,6 +26,10 @@ pub enum Purpose {
     Rule = 8,
     /// `shared()`.
     Shared = 9,
+    /// Loss and noise between the agents and their controller.
+    Path = 10,
+    /// Draws in `control.law`.
+    Law = 11,
 }
 
 /// A family of independent random numbers.

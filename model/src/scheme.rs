@@ -37,6 +37,18 @@ impl Scheme {
             Scheme::Rk4 => &RK4,
         }
     }
+
+    /// The factor by which a tick multiplies `y` where `y' = λ·y`, given `dt·λ`. Both are complex,
+    /// as `(real, imaginary)`.
+    pub fn amplification(self, (re, im): (f64, f64)) -> (f64, f64) {
+        let (mut change, mut sum) = ((0.0, 0.0), (1.0, 0.0));
+        for Stage { offset, weight } in self.stages() {
+            let at = (1.0 + offset * change.0, offset * change.1);
+            change = (re * at.0 - im * at.1, re * at.1 + im * at.0);
+            sum = (sum.0 + weight * change.0, sum.1 + weight * change.1);
+        }
+        sum
+    }
 }
 
 /// Takes the stages of a system's ticks. Agents and the planner both step through this.

@@ -13,5 +13,5 @@ pub mod understood;
 pub mod words;
 
 pub use read::Readers;
-pub use scenario::{Control, Format, Input, Method, Scenario, Stopped};
+pub use scenario::{Control, ControlPath, Format, Input, Method, Scenario, Stopped};
 pub use source::Source;

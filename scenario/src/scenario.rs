@@ -4,10 +4,11 @@ use crate::source;
 use crate::understood::Understood;
 use opinet_model::block::{Snapshot, Watch};
 use opinet_model::event::Event;
+use opinet_model::formula::Formula;
 use opinet_model::links::Links;
 use opinet_model::network::Shape;
 use opinet_model::system::System;
-use opinet_model::{Clock, Tick};
+use opinet_model::{AgentIndex, Clock, Tick};
 
 /// How the controls are chosen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,8 +65,37 @@ pub struct Control {
     pub limit: Option<f64>,
     /// The gain of local control.
     pub gain: f64,
+    /// Local control's own formula, in place of the gain.
+    pub law: Option<Formula>,
+    /// What lies between the agents and feedback, unless it sees all at once and acts at once.
+    pub path: Option<ControlPath>,
     /// With [`Method::File`], for each tick a value for each controlled agent.
     pub given: Vec<f64>,
+}
+
+/// The way from the agents to their controller, and back.
+#[derive(Debug, Clone)]
+pub struct ControlPath {
+    /// The agents that are measured, in order.
+    pub observed: Vec<AgentIndex>,
+    /// The deviation of a measurement.
+    pub noise: f64,
+    /// The share of measurements, and of corrections, that are lost.
+    pub loss: f64,
+    /// The ticks from a measurement until its correction acts.
+    pub delay: Tick,
+}
+
+impl ControlPath {
+    /// One that measures all of `agents` exactly, and loses no time.
+    pub fn perfect(agents: usize) -> Self {
+        Self { observed: (0..agents as AgentIndex).collect(), noise: 0.0, loss: 0.0, delay: 0 }
+    }
+
+    /// Whether each measurement shows every one of `agents` as it is.
+    pub fn shows_all(&self, agents: usize) -> bool {
+        self.observed.len() == agents && self.noise == 0.0 && self.loss == 0.0
+    }
 }
 
 /// The format of recorded opinions.

@@ -18,7 +18,8 @@ const ALTERNATIVES: [(&str, &str, &[&str]); 4] = [
 ];
 
 /// What describes one generated shape, and makes no sense once another network replaces it.
-const SHAPE_KEYS: [&str; 6] = ["rows", "columns", "neighbours", "rewire", "attach", "ends"];
+const SHAPE_KEYS: [&str; 7] =
+    ["layers", "rows", "columns", "neighbours", "rewire", "attach", "ends"];
 
 /// A scenario that has not been checked yet. The default is the paper's experiment.
 #[derive(Debug, Clone, Default)]
@@ -129,7 +130,7 @@ impl Source {
     }
 
     /// Takes the rule and the parameters of `other`, in place of any rule, reaction and coupling.
-    /// If `other` has no rule, that leaves plain averaging.
+    /// If `other` has no rule, that leaves plain averaging. Either way, no control is the default.
     pub fn take_rule_of(&mut self, other: &Source) -> Result<(), InputError> {
         self.table.remove("rule");
         for (section, key) in [
@@ -147,6 +148,13 @@ impl Source {
             other.table.get("parameters").and_then(Value::as_table).into_iter().flatten()
         {
             self.set_value(&format!("parameters.{name}"), value.clone())?;
+        }
+        let control = self.table.get("control");
+        if ["method", "file", "law"]
+            .iter()
+            .all(|key| control.and_then(|control| control.get(key)).is_none())
+        {
+            self.set("control.method", "none")?;
         }
         match other.table.get("rule") {
             Some(rule) => self.set_value("rule", rule.clone()),

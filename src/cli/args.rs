@@ -1,7 +1,8 @@
 //! Commands and flags.
 
 use crate::job::MOST_PROCESSES;
-use crate::sweep::grid::Axis;
+use crate::sweep::axis::Axis;
+use crate::sweep::search::Search;
 use clap::builder::FalseyValueParser;
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -150,9 +151,18 @@ pub(super) struct Resilience {
 pub(super) struct Sweep {
     #[command(flatten)]
     pub choice: Choice,
-    /// A key and its values; several give every combination
+    /// A key, or `scenario` or `rule`, and its values, such as 0,1,5 or 0..20 or 0..1:0.1; several give every combination
     #[arg(long, value_name = "KEY=A,B,…", value_parser = Axis::parse)]
     pub vary: Vec<Axis>,
+    /// A CSV file with keys as headings, and a run in each row
+    #[arg(long, value_name = "FILE")]
+    pub design: Option<PathBuf>,
+    /// Find the value of a key at which the verdict flips; write 0.0..1.0 to try fractions
+    #[arg(long, value_name = "KEY=LOW..HIGH", value_parser = Search::parse, conflicts_with_all = ["vary", "design"])]
+    pub search: Option<Search>,
+    /// Keep each run's whole folder, under kept/
+    #[arg(long)]
+    pub keep: bool,
     /// Run each combination with N seeds, from the scenario's on
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     pub seeds: u32,
@@ -300,6 +310,9 @@ pub(super) struct Check {
     /// Print the findings as JSON
     #[arg(long)]
     pub json: bool,
+    /// Write the initial opinions that cost the most to a new file, for `opinion.file`
+    #[arg(long, value_name = "FILE")]
+    pub worst_case: Option<PathBuf>,
 }
 
 fn assignment(text: &str) -> Result<(String, String), String> {

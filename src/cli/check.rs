@@ -2,12 +2,15 @@
 
 use super::console::{DOUBTFUL, GOOD, say, tell};
 use super::{Found, args};
+use crate::Error;
 use crate::folder::rows::Layout;
-use opinet_control::Analysis;
+use opinet_control::{Analysis, DECAY_STATE, DENSE_AGENTS, WorstCase};
 use opinet_model::AgentIndex;
 use opinet_scenario::Scenario;
 use opinet_scenario::words::{counted, figure, grouped};
 use serde_json::json;
+use std::io::Write;
+use std::path::Path;
 
 /// The text names this many components, and this many agents of a list.
 const SHOWN_COMPONENTS: usize = 20;
@@ -71,8 +74,12 @@ fn connection(scenario: &Scenario, components: &[Vec<AgentIndex>]) -> Vec<(&'sta
     [heading].into_iter().chain(components.iter().take(SHOWN_COMPONENTS).map(describe)).collect()
 }
 
-fn findings(scenario: &Scenario, analysis: &Analysis) -> Vec<(&'static str, String)> {
-    let (agents, dt) = (scenario.agents(), scenario.system.rule.scope.dt);
+fn findings(
+    scenario: &Scenario,
+    analysis: &Analysis,
+    worst: &Result<WorstCase, &str>,
+) -> Vec<(&'static str, String)> {
+    let (agents, is_built_in) = (scenario.agents(), scenario.system.rule.program.is_none());
     let rank = analysis.kalman_rank.map(|rank| match rank == agents {
         true => format!("{rank} of {agents}: the controls can reach every state"),
         false => format!("{rank} of {agents}: some states are out of the controls' reach"),
@@ -91,25 +98,72 @@ fn findings(scenario: &Scenario, analysis: &Analysis) -> Vec<(&'static str, Stri
         .lambda_max
         .map(|lambda| format!(" (λmax = {})", figure(lambda, 7)))
         .unwrap_or_default();
+    let seen = analysis.observability_rank.map(|rank| match rank == agents {
+        true => format!("{rank} of {agents}: the observed agents reveal every state"),
+        false => format!("{rank} of {agents}: the observed agents cannot reveal the state"),
+    });
+    let worst = match worst {
+        Ok(worst) => format!(
+            "a cost of {}, from an rms of 1 in the linearised system",
+            figure(worst.cost, 6)
+        ),
+        Err(reason) => format!("skipped: {reason}"),
+    };
+    let decay = match analysis.convergence_factor {
+        Some(factor) if factor < 1.0 - 1e-12 => format!(
+            "disagreement shrinks by {} a tick, and tenfold in {} ticks, without reaction or control",
+            figure(factor, 6),
+            figure(-factor.log10().recip(), 3)
+        ),
+        Some(factor) => format!(
+            "none: disagreement is multiplied by {} a tick, without reaction or control",
+            figure(factor, 6)
+        ),
+        None => format!(
+            "skipped: it needs links that deliver, and at most {DECAY_STATE} opinions now and in flight"
+        ),
+    };
+    let delay = analysis.largest_delay.zip(analysis.delay_margin).map(|(ticks, margin)| {
+        format!(
+            "{} with `delay_own` at this dt; a time of {} as dt goes to 0",
+            counted(ticks, "tick"),
+            figure(margin, 7)
+        )
+    });
     let lines = [
-        ("kalman rank", rank),
-        ("", suggestion),
+        (
+            "λ2",
+            Some(analysis.lambda_2.map_or_else(
+                || format!("skipped above {DENSE_AGENTS} agents"),
+                |lambda| figure(lambda, 6),
+            )),
+        ),
+        ("decay", is_built_in.then_some(decay)),
         (
             "largest dt",
-            analysis.largest_dt.map(|largest| format!("{}{lambda}", figure(largest, 7))),
+            analysis
+                .largest_dt
+                .filter(|_| is_built_in)
+                .map(|largest| format!("{}{lambda}", figure(largest, 7))),
         ),
-        (
-            "delay margin",
-            analysis.delay_margin.map(|margin| {
-                format!(
-                    "{} with `delay_own`, which is {} ticks",
-                    figure(margin, 7),
-                    figure(margin / dt, 3)
-                )
-            }),
-        ),
+        ("largest delay", delay),
+        ("kalman rank", rank),
+        ("", suggestion),
+        ("observed rank", seen),
+        ("worst case", (is_built_in && !scenario.system.controlled.is_empty()).then_some(worst)),
     ];
     lines.into_iter().filter_map(|(label, text)| Some((label, text?))).collect()
+}
+
+fn write_worst_case(path: &Path, worst: &Result<WorstCase, &str>) -> Result<(), Error> {
+    let refuse = |problem| Error::Input(format!("--worst-case {}: {problem}", path.display()));
+    let worst =
+        worst.as_ref().map_err(|reason| refuse(format!("there is none, since {reason}")))?;
+    // Without labels, rows go by agents' numbers whatever their nodes are called.
+    let rows: String = worst.opinions.iter().map(|opinion| format!("{opinion:?}\n")).collect();
+    let written =
+        std::fs::File::create_new(path).and_then(|mut file| write!(file, "opinion\n{rows}"));
+    written.map_err(|error| refuse(format!("cannot make it: {error}; name a new file")))
 }
 
 pub(super) fn check(arguments: &args::Check) -> Found {
@@ -119,6 +173,13 @@ pub(super) fn check(arguments: &args::Check) -> Found {
     let (analysis, wiring) = (opinet_control::analyse(&scenario), &scenario.system.wiring);
     let (components, size) = (wiring.components(), size(&scenario, &analysis));
     let (directed_links, links) = (wiring.channels().count(), wiring.pairs().len());
+    let worst = match refusal {
+        None => opinet_control::worst_case(&scenario, &|_| Ok(()))?,
+        Some(_) => Err("the scenario cannot run"),
+    };
+    if let Some(path) = arguments.worst_case.as_deref().filter(|_| refusal.is_none()) {
+        write_worst_case(path, &worst)?;
+    }
     if arguments.json {
         let describe = |component: &Vec<AgentIndex>| {
             let listed = component.iter().take(LISTED);
@@ -147,11 +208,16 @@ pub(super) fn check(arguments: &args::Check) -> Found {
             "lambda_max": analysis.lambda_max,
             "largest_dt": analysis.largest_dt,
             "delay_margin": analysis.delay_margin,
+            "lambda_2": analysis.lambda_2,
+            "convergence_factor": analysis.convergence_factor,
+            "largest_delay": analysis.largest_delay,
+            "observability_rank": analysis.observability_rank,
+            "worst_case_cost": worst.as_ref().ok().map(|worst| worst.cost),
+            "worst_case_opinions": worst.as_ref().ok().map(|worst| &worst.opinions),
             "scenario": scenario.resolved(),
         });
         say(format!("{found:#}"));
     } else {
-        say(scenario.to_toml());
         let links = format!(
             "{} ({} directions)",
             counted(links as u64, "link"),
@@ -170,12 +236,16 @@ pub(super) fn check(arguments: &args::Check) -> Found {
                 megabytes(size.disk_bytes)
             ),
         );
-        let lines =
-            [vec![size], connection(&scenario, &components), findings(&scenario, &analysis)]
-                .concat();
+        let lines = [
+            vec![size],
+            connection(&scenario, &components),
+            findings(&scenario, &analysis, &worst),
+        ]
+        .concat();
         let (style, title) =
             if refusal.is_none() { (GOOD, "ready to run") } else { (DOUBTFUL, "cannot run") };
         tell(style, title, &headline, &lines);
+        say(format!("\n{}", scenario.to_toml().trim_end()));
     }
     scenario.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     refusal.map_or(Ok(true), |refusal| Err(refusal.into()))

@@ -58,6 +58,9 @@ impl Performer<'_> {
         tracing::info!("running {agents} in {hosts} for {ticks}, into {path}");
         scenario.readings().for_each(|reading| tracing::info!("{reading}"));
         scenario.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        if let Some(warning) = crate::forecast::warning(scenario, launched.ledger.processes) {
+            tracing::warn!("{warning}");
+        }
         self.carry_out(launched, live).inspect_err(|_| {
             self.console.clear();
             tracing::info!(

@@ -1,34 +1,34 @@
 //! `sweep`.
 
-use super::console::{Console, GOOD, say, tell};
+use super::console::{Console, DOUBTFUL, GOOD, say, tell};
 use super::signals::Signals;
 use super::{Found, args, run};
-use crate::folder::{Folder, REPORT, SCENARIO, SWEEP};
+use crate::folder::{Folder, REPORT, SWEEP};
 use crate::job::Hosting;
 use crate::report;
-use crate::sweep::Sweep;
+use crate::sweep::axis::Axis;
+use crate::sweep::copies::Copies;
 use crate::sweep::grid::Grid;
-use crate::sweep::table::{Point, Table};
+use crate::sweep::points::{Point, Spread, Verdicts};
+use crate::sweep::pool::Pool;
+use crate::sweep::search::{Flip, Search};
+use crate::sweep::{Results, Sweep};
 use opinet_scenario::words::{counted, figure, grouped};
+use serde_json::json;
 
-/// The terminal shows this many combinations, and this many different warnings.
-const SHOWN: usize = 20;
+/// The terminal shows this many combinations.
+const SHOWN: usize = 24;
 
 pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signals) -> Found {
-    if arguments.destination.resume {
-        return Err(crate::Error::Input(
-            "--resume: a sweep must be run again; use --force".to_owned(),
-        ));
-    }
-    let grid =
-        Grid::new(arguments.choice.source()?, arguments.vary.clone(), arguments.seeds as usize)?;
-    let first = grid.scenario(0)?;
-    (1..grid.points()).try_for_each(|point| grid.scenario(point * grid.seeds).map(drop))?;
-    let folder =
-        Folder::claim(arguments.destination.out.as_deref(), "sweep", arguments.destination.force)?;
-    let stop = signals.defer();
-    folder.replace_inputs(&first)?;
-    folder.write(SCENARIO, grid.source.to_toml(&first).as_bytes())?;
+    let args::Sweep { choice, destination, output, search, .. } = arguments;
+    let mut axes = arguments.design.as_deref().map_or(Ok(Vec::new()), Axis::design)?;
+    axes.extend(arguments.vary.iter().cloned().chain(search.iter().map(Search::axis)));
+    let grid = Grid::new(choice.scenario.as_deref(), &choice.set, axes, arguments.seeds as usize)?;
+    let (first, copies) = (grid.scenario(0)?, Copies::survey(&grid)?);
+    let out = destination.out.as_deref();
+    let resumes = destination.resume && out.is_some_and(|out| out.join(SWEEP).exists());
+    let folder = Folder::claim(out, "sweep", destination.force || resumes)?;
+    let (stop, path) = (signals.defer(), folder.path());
 
     let hosting = Hosting {
         agents: arguments.processes.map(|_| run::launched()).transpose()?,
@@ -41,89 +41,124 @@ pub(super) fn sweep(arguments: &args::Sweep, console: &Console, signals: &Signal
     let threads = arguments
         .threads
         .map_or(if arguments.processes.is_some() { 1 } else { cores }, usize::from);
-    tracing::info!(
-        "sweeping {} on {}, into {}",
-        counted(grid.runs() as u64, "run"),
-        counted(threads as u64, "thread"),
-        folder.path().display()
-    );
-    first.readings().for_each(|reading| tracing::info!("{reading}"));
-    let shown = grid.shown(first.system.rule.scope.seed);
-    let (mut table, mut warnings) = (Table::create(&folder, &shown)?, Vec::new());
-    let take = |seed, summary: crate::summary::Summary| {
-        for warning in &summary.warnings {
-            if warnings.len() < SHOWN && !warnings.contains(warning) {
-                tracing::warn!("{warning}");
-                warnings.push(warning.clone());
-            }
-        }
-        table.add(seed, &summary)
+    let keep = arguments.keep.then_some(path);
+    let pool = Pool {
+        hosting: &hosting,
+        threads,
+        stop: &stop,
+        copies: &copies,
+        keep,
+        with_reports: !output.no_report,
     };
-    let progress = |done| console.count("runs", done as u64, grid.runs() as u64);
-    progress(0);
-    Sweep { grid: &grid, hosting: &hosting, threads, stop: &stop }.run(take, progress)?;
-    console.clear();
-
-    let verdicts = table.verdicts;
-    let [runs, consensus, without, diverged] =
-        [verdicts.runs, verdicts.consensus, verdicts.no_consensus, verdicts.diverged]
-            .map(|count| count as u64);
-    let headline = format!(
-        "{}: {} reached consensus, {} did not, {} diverged",
-        counted(runs, "run"),
-        grouped(consensus),
-        grouped(without),
-        grouped(diverged)
-    );
-    let mut lines = vec![("table", folder.path().join(SWEEP).display().to_string())];
-    if !arguments.output.no_report {
-        folder.write(
-            REPORT,
-            report::render_sweep(&shown, &table.points, &first, &headline, &warnings).as_bytes(),
-        )?;
-        lines.push(("report", folder.path().join(REPORT).display().to_string()));
-    }
-    if arguments.output.json {
-        say(format!("{:#}", serde_json::json!(verdicts)));
+    let mut sweep = Sweep::open(pool, &folder, &grid, &first, resumes)?;
+    let task = if search.is_some() {
+        "searching".to_owned()
     } else {
-        print_points(&shown, &table.points);
-        tell(GOOD, "swept", &headline, &lines);
+        format!("sweeping {}", counted(grid.runs() as u64, "run"))
+    };
+    tracing::info!("{task} on {}, into {}", counted(threads as u64, "thread"), path.display());
+    first.readings().for_each(|reading| tracing::info!("{reading}"));
+    let swept = match search {
+        Some(search) => sweep.search(search, &grid),
+        None => sweep
+            .run(&grid, |done| console.count("runs", done as u64, grid.runs() as u64))
+            .map(|()| None),
+    };
+    console.clear();
+    let flip = swept.inspect_err(|error| {
+        if !matches!(error, crate::Error::Input(_)) {
+            tracing::info!(
+                "its rows are kept; the same command with `--out {} --resume` goes on",
+                path.display()
+            );
+        }
+    })?;
+    let results = sweep.close()?;
+
+    let (found, headline) =
+        (search.is_none() || flip.is_some(), headline(&results, search.is_some(), flip.as_ref()));
+    let mut lines = vec![("table", path.join(SWEEP).display().to_string())];
+    if !output.no_report {
+        let scenario = grid.shared_source(0)?.to_toml(&first);
+        folder.write(REPORT, report::render_sweep(&results, &scenario, &headline).as_bytes())?;
+        lines.push(("report", path.join(REPORT).display().to_string()));
     }
-    Ok(true)
+    if output.json {
+        let mut json = json!(results.verdicts);
+        if search.is_some() {
+            json["search"] = json!(flip);
+        }
+        say(format!("{json:#}"));
+    } else {
+        print_points(&results);
+        tell(if found { GOOD } else { DOUBTFUL }, "swept", &headline, &lines);
+    }
+    Ok(found)
 }
 
-fn print_points(grid: &Grid, points: &[Point]) {
-    let median = |spread: Option<[f64; 3]>, digits| {
-        spread.map_or("-".to_owned(), |spread| figure(spread[1], digits))
+fn headline(results: &Results, searched: bool, flip: Option<&Flip>) -> String {
+    let Verdicts { runs, consensus, no_consensus, diverged } = results.verdicts;
+    let [consensus, without, diverged] =
+        [consensus, no_consensus, diverged].map(|count| grouped(count as u64));
+    let counts = format!(
+        "{}: {consensus} reached consensus, {without} did not, {diverged} diverged",
+        counted(runs as u64, "run")
+    );
+    match flip {
+        Some(Flip { key, consensus, no_consensus }) => {
+            format!("consensus with {key} = {consensus}, and none with {no_consensus}. {counts}")
+        }
+        None if searched => {
+            format!("the verdict is the same at both ends, so widen the range. {counts}")
+        }
+        None => counts,
+    }
+}
+
+fn print_points(Results { axes, points, combinations, seeds, .. }: &Results) {
+    let shown = &points[..points.len().min(SHOWN)];
+    let column = |heading: &str, cell: &dyn Fn(&Point) -> String| -> Vec<String> {
+        [heading.to_owned()].into_iter().chain(shown.iter().map(cell)).collect()
     };
-    let row = |(number, point): (usize, &Point)| {
-        let figures = [
-            format!("{} of {}", point.verdicts.consensus, point.verdicts.runs),
-            median(point.rms, 3),
-            median(point.cost, 6),
-        ];
-        grid.settings(number).map(|setting| setting.1.to_owned()).chain(figures).collect()
+    let medians = |heading: &str, of: fn(&Point) -> Spread, digits: Option<usize>| {
+        let text = |median: f64| {
+            digits.map_or_else(|| grouped(median.round() as u64), |digits| figure(median, digits))
+        };
+        column(heading, &|point| of(point).map_or("-".to_owned(), |spread| text(spread[1])))
     };
-    let figures = if grid.seeds > 1 {
-        ["consensus", "median rms", "median cost"]
-    } else {
-        ["consensus", "rms", "cost"]
-    };
-    let header =
-        grid.axes.iter().map(|axis| axis.key.as_str()).chain(figures).map(str::to_owned).collect();
-    let rows: Vec<Vec<String>> =
-        [header].into_iter().chain(points.iter().take(SHOWN).enumerate().map(row)).collect();
+    let mut columns: Vec<_> = (0..axes.len())
+        .map(|at| column(&axes[at].key, &|point| axes[at].values[point.positions[at]].clone()))
+        .collect();
+    columns.push(column("consensus", &|point| {
+        format!("{} of {}", point.verdicts.consensus, point.verdicts.runs)
+    }));
+    if shown.iter().any(|point| point.verdicts.diverged > 0) {
+        columns.push(column("diverged", &|point| point.verdicts.diverged.to_string()));
+    }
+    let alike = shown.iter().all(|point| point.judged == shown[0].judged);
+    columns.push(medians(
+        if alike { &shown[0].judged } else { "spread or error" },
+        |point| point.error,
+        Some(3),
+    ));
+    columns.push(medians("from tick", |point| point.ticks, None));
+    columns.push(medians("messages until then", |point| point.messages, None));
+    if shown.iter().any(|point| point.cost.is_some_and(|cost| cost[2] > 0.0)) {
+        columns.push(medians("cost", |point| point.cost, Some(6)));
+    }
     let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    for row in &rows {
-        say(row
+        |column: &[String]| column.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
+    for row in 0..=shown.len() {
+        say(columns
             .iter()
-            .enumerate()
-            .map(|(column, cell)| format!("{cell:0$}  ", width(column)))
+            .map(|column| format!("{:1$}  ", column[row], width(column)))
             .collect::<String>()
             .trim_end());
     }
-    if grid.points() > SHOWN {
-        say(format!("… and {} more", grouped((grid.points() - SHOWN) as u64)));
+    if *combinations > SHOWN {
+        say(format!("… and {} more", grouped((combinations - SHOWN) as u64)));
+    }
+    if *seeds > 1 {
+        say(format!("Figures are medians of {} seeds.", grouped(*seeds as u64)));
     }
 }

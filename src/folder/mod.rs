@@ -25,6 +25,9 @@ pub(crate) const AGES: &str = "ages.csv";
 pub(crate) const AGENTS: &str = "agents.csv";
 pub(crate) const LINKS: &str = "links.csv";
 pub(crate) const SWEEP: &str = "sweep.csv";
+/// In a sweep: the folders of its runs, and copies of the files that differ between them.
+pub(crate) const KEPT: &str = "kept";
+pub(crate) const VARIED: &str = "varied";
 pub(crate) const OPINIONS_CSV: &str = "opinions.csv";
 pub(crate) const OPINIONS_NPY: &str = "opinions.npy";
 const STATE_CSV: &str = "state.csv";
@@ -133,7 +136,7 @@ impl Folder {
         {
             return Err(refuse(
                 path,
-                "only what `run` or `coordinator` wrote can be resumed; a sweep must be run again",
+                "only what `run` or `coordinator` wrote can be resumed; a sweep goes on with its own command and --resume",
             ));
         }
         Self::lock(path, false)
@@ -195,7 +198,9 @@ impl Folder {
         let copies = named.filter(|name| {
             Path::new(name).parent() == Some(Path::new("inputs")) && self.path.join(name).is_file()
         });
-        OURS.into_iter()
+        let of_sweep = [KEPT, VARIED].into_iter().filter(|_| self.path.join(SWEEP).exists());
+        of_sweep
+            .chain(OURS)
             .chain(understood::FILES)
             .chain(copies)
             .try_for_each(|name| self.remove(name))?;

@@ -10,11 +10,11 @@ use crate::drive::{self, Stop};
 use crate::folder::rows::{Layout, Reader};
 use crate::story::Story;
 use crate::summary::Summary;
-use crate::sweep::grid::{Axis, Grid};
-use crate::sweep::table::Point;
+use crate::sweep::Results;
 use opinet_coordinator::Checkpoint;
 use opinet_coordinator::traffic::{self, Traffic};
 use opinet_model::Clock;
+use opinet_model::formula::Variable;
 use opinet_scenario::{Method, Scenario};
 use page::{Page, escape};
 use scene::Scene;
@@ -45,6 +45,8 @@ pub(crate) fn render(
         "scene": scene,
         "run": run,
         "free": free,
+        "factor": predicted_decay(scenario),
+        "consensus_tick": summary.consensus_tick,
         "ages": end.snapshot.as_ref().map_or(&[][..], |end| &end.ages),
         "traffic": worst_links(scenario, end),
         "lost": summary.wall.as_ref().map_or(&[][..], |wall| &wall.lost_agents[..wall.lost_agents.len().min(SHOWN_LINKS)]),
@@ -67,27 +69,24 @@ pub(crate) fn render(
     ))
 }
 
-#[derive(serde::Serialize)]
-struct SweepData<'a> {
-    axes: &'a [Axis],
-    points: &'a [Point],
-    seeds: usize,
-    combinations: usize,
-}
-
-/// The report on a sweep, whose first run is of `first`.
-pub(crate) fn render_sweep(
-    grid: &Grid,
-    points: &[Point],
-    first: &Scenario,
-    headline: &str,
-    warnings: &[String],
-) -> String {
+/// The report on a sweep, whose runs share `scenario`.
+pub(crate) fn render_sweep(results: &Results, scenario: &str, headline: &str) -> String {
+    let Results { axes, points, seeds, combinations, warnings, .. } = results;
     let header =
         format!("<header class=\"verdict\"><h1>sweep</h1><p>{}</p></header>", escape(headline));
     let data =
-        SweepData { axes: &grid.axes, points, seeds: grid.seeds, combinations: grid.points() };
-    Page::Sweep.render("sweep", &body(&header, warnings, &grid.source.to_toml(first)), &data)
+        json!({ "axes": axes, "points": points, "seeds": seeds, "combinations": combinations });
+    Page::Sweep.render("sweep", &body(&header, warnings, scenario), &data)
+}
+
+/// The factor by which the spread should shrink in a tick, for plain averaging that nothing disturbs.
+fn predicted_decay(scenario: &Scenario) -> Option<f64> {
+    let rule = &scenario.system.rule;
+    let is_linear = rule.reaction.constant() == Some(0.0)
+        && rule.coupling.derivative(Variable::D).constant().is_some();
+    let is_left_alone = scenario.control.method == Method::None && scenario.events.is_empty();
+    (is_linear && is_left_alone && !scenario.clock.is_wall())
+        .then(|| opinet_control::convergence_factor(scenario))?
 }
 
 fn body(header: &str, warnings: &[String], scenario: &str) -> String {

@@ -55,7 +55,7 @@ impl Scene {
                 Shape::Chain => "chain",
                 Shape::Ring => "ring",
                 Shape::Grid { .. } => "grid",
-                Shape::Graph => "graph",
+                Shape::Stack { .. } | Shape::Graph => "graph",
             },
             columns,
             lines,

@@ -49,7 +49,7 @@ pub(crate) fn thin(scenario: &Scenario) -> Thinned {
             });
             ring
         }
-        Shape::Graph => graph(scenario),
+        Shape::Stack { .. } | Shape::Graph => graph(scenario),
     }
 }
 

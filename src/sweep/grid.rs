@@ -1,95 +1,86 @@
 //! The runs of a sweep: every combination of the varied values, with each seed.
 
+use super::axis::{Axis, MOST_RUNS};
 use crate::{Error, catalogue};
 use opinet_scenario::{Scenario, Source};
-use serde::Serialize;
+use std::collections::BTreeMap;
+use std::path::Path;
 
-const MOST_RUNS: usize = 1_000_000;
-
-/// A key and the values that it takes.
-#[derive(Debug, Clone, Serialize)]
-pub(crate) struct Axis {
-    pub key: String,
-    pub values: Vec<String>,
-}
-
-impl Axis {
-    /// Parses `KEY=A,B,…`, splitting at commas outside brackets and quotes.
-    pub fn parse(text: &str) -> Result<Self, String> {
-        let (key, list) =
-            text.split_once('=').ok_or("write a key, `=` and values, as in links.delay=0,1,5")?;
-        let (mut depth, mut quote, mut escaped) = (0i32, None, false);
-        let separates = |c: char| {
-            match (quote, c) {
-                (Some(open), _) if c == open && !escaped => quote = None,
-                (Some(_), _) => {}
-                (None, '"' | '\'') => quote = Some(c),
-                (None, '(' | '[' | '{') => depth += 1,
-                (None, ')' | ']' | '}') => depth -= 1,
-                _ => {}
-            }
-            escaped = quote == Some('"') && c == '\\' && !escaped;
-            c == ',' && depth == 0 && quote.is_none()
-        };
-        let values: Vec<String> =
-            list.split(separates).map(|value| value.trim().to_owned()).collect();
-        if depth != 0 || quote.is_some() {
-            return Err("a bracket or quote is not closed".to_owned());
-        }
-        if values.iter().any(String::is_empty) {
-            return Err("a value is empty; remove the extra comma".to_owned());
-        }
-        Ok(Self { key: key.trim().to_lowercase(), values })
-    }
-}
+/// The keys whose values name a whole scenario, and the rule of one.
+pub(super) const WHOLES: [&str; 2] = ["scenario", "rule"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Grid {
-    pub source: Source,
+    base: Source,
+    /// What `--set` changes in every run.
+    settings: Vec<(String, String)>,
+    /// The scenarios and rules that vary, each read once.
+    wholes: BTreeMap<(String, String), Source>,
+    /// Those of a design come first.
     pub axes: Vec<Axis>,
     pub seeds: usize,
 }
 
 impl Grid {
-    pub fn new(source: Source, axes: Vec<Axis>, seeds: usize) -> Result<Self, Error> {
-        if let Some(axis) =
-            axes.iter().find(|axis| axes.iter().filter(|other| other.key == axis.key).count() > 1)
-        {
-            return Err(Error::Input(format!(
+    pub fn new(
+        named: Option<&Path>,
+        settings: &[(String, String)],
+        axes: Vec<Axis>,
+        seeds: usize,
+    ) -> Result<Self, Error> {
+        let refuse = |problem: String| Err(Error::Input(problem));
+        let varies = |key: &str| axes.iter().filter(|axis| axis.key == key).count();
+        if let Some(axis) = axes.iter().find(|axis| varies(&axis.key) > 1) {
+            return refuse(format!(
                 "--vary {}: it is given twice; list all its values in one",
                 axis.key
-            )));
-        }
-        if axes.iter().fold(seeds, |runs, axis| runs.saturating_mul(axis.values.len())) > MOST_RUNS
-        {
-            return Err(Error::Input(format!(
-                "--vary and --seeds: a sweep has at most {MOST_RUNS} runs; split it"
-            )));
-        }
-        if seeds > 1 && axes.iter().any(|axis| axis.key == "seed") {
-            return Err(Error::Input(
-                "--vary seed and --seeds would repeat runs; use one of them".to_owned(),
             ));
         }
-        Ok(Self { source, axes, seeds })
+        if seeds > 1 && varies("seed") > 0 {
+            return refuse("--vary seed and --seeds would repeat runs; use one of them".to_owned());
+        }
+        if let Some(named) = named.filter(|_| varies("scenario") > 0) {
+            return refuse(format!(
+                "--vary scenario: it takes the place of {}; list that among its values",
+                named.display()
+            ));
+        }
+        let mut grid = Self {
+            base: catalogue::find(named)?,
+            settings: settings.to_vec(),
+            wholes: BTreeMap::new(),
+            axes,
+            seeds,
+        };
+        if grid.lengths().fold(seeds, usize::saturating_mul) > MOST_RUNS {
+            return refuse(format!(
+                "--vary and --seeds: a sweep has at most {MOST_RUNS} runs; split it"
+            ));
+        }
+        for Axis { key, values, .. } in grid.axes.iter().filter(|axis| WHOLES.contains(&&*axis.key))
+        {
+            for value in values.iter().filter(|value| !value.is_empty()) {
+                let is_bundled_rule = key == "rule" && !Path::new(value).is_file();
+                let source = if is_bundled_rule {
+                    catalogue::rule(value)
+                } else {
+                    catalogue::find(Some(Path::new(value)))
+                };
+                grid.wholes.insert((key.clone(), value.clone()), source?);
+            }
+        }
+        Ok(grid)
     }
 
-    /// The same runs as they are shown: against the seed, if nothing else varies.
-    pub fn shown(&self, first_seed: u64) -> Grid {
-        if !self.axes.is_empty() {
-            return self.clone();
-        }
-        let values = (first_seed..).take(self.seeds).map(|seed| seed.to_string()).collect();
-        Grid {
-            source: self.source.clone(),
-            axes: vec![Axis { key: "seed".to_owned(), values }],
-            seeds: 1,
-        }
+    /// The number of values of the design, if there is one, and of each other axis.
+    fn lengths(&self) -> impl DoubleEndedIterator<Item = usize> {
+        let others = self.axes.partition_point(|axis| axis.designed).saturating_sub(1);
+        self.axes[others..].iter().map(|axis| axis.values.len())
     }
 
     /// The number of combinations.
     pub fn points(&self) -> usize {
-        self.axes.iter().map(|axis| axis.values.len()).product()
+        self.lengths().product()
     }
 
     pub fn runs(&self) -> usize {
@@ -98,14 +89,20 @@ impl Grid {
 
     /// The position of each axis's value in combination `point`. The last axis changes fastest.
     pub fn positions(&self, mut point: usize) -> Vec<usize> {
-        let mut positions = vec![0; self.axes.len()];
-        for (position, axis) in positions.iter_mut().zip(&self.axes).rev() {
-            (*position, point) = (point % axis.values.len(), point / axis.values.len());
-        }
+        let mut positions: Vec<usize> = self
+            .lengths()
+            .rev()
+            .map(|length| {
+                let whole = point / length;
+                std::mem::replace(&mut point, whole) % length
+            })
+            .collect();
+        positions.resize(self.axes.len(), positions.last().copied().unwrap_or(0));
+        positions.reverse();
         positions
     }
 
-    /// The key and value of each axis in combination `point`.
+    /// The key and value of each axis in combination `point`. A design may leave a value empty.
     pub fn settings(&self, point: usize) -> impl Iterator<Item = (&str, &str)> {
         self.axes
             .iter()
@@ -113,25 +110,44 @@ impl Grid {
             .map(|(axis, position)| (axis.key.as_str(), axis.values[position].as_str()))
     }
 
+    /// The scenario and rule of a combination with what is set for all, but nothing else that varies.
+    pub fn shared_source(&self, point: usize) -> Result<Source, Error> {
+        let [scenario, rule] = WHOLES.map(|whole| {
+            let (key, value) = self.settings(point).find(|setting| setting.0 == whole)?;
+            self.wholes.get(&(key.to_owned(), value.to_owned()))
+        });
+        let mut source = scenario.unwrap_or(&self.base).clone();
+        rule.map_or(Ok(()), |rule| source.take_rule_of(rule))?;
+        self.settings.iter().try_for_each(|(key, value)| source.set(key, value))?;
+        Ok(source)
+    }
+
+    /// The source of run number `run`.
+    pub fn source(&self, run: usize) -> Result<Source, Error> {
+        let mut source = self.shared_source(run / self.seeds)?;
+        let settings = self
+            .settings(run / self.seeds)
+            .filter(|(key, value)| !WHOLES.contains(key) && !value.is_empty());
+        settings.into_iter().try_for_each(|(key, value)| source.set(key, value))?;
+        source.set("seed", &(source.seed()? + (run % self.seeds) as u64).to_string())?;
+        Ok(source)
+    }
+
     /// The scenario of run number `run`.
     pub fn scenario(&self, run: usize) -> Result<Scenario, Error> {
-        let (point, mut source) = (run / self.seeds, self.source.clone());
-        let prepared = (|| {
-            self.settings(point).try_for_each(|(key, value)| source.set(key, value))?;
-            source.set("seed", &(source.seed()? + (run % self.seeds) as u64).to_string())?;
-            catalogue::prepare(&source)
-        })();
-        prepared.map_err(|error| self.blame(run, error))
+        self.source(run)
+            .and_then(|source| catalogue::prepare(&source))
+            .map_err(|error| self.blame(run, error))
     }
 
     /// Says which run `error` is of.
     pub fn blame(&self, run: usize, error: Error) -> Error {
         let seed = self
-            .source
-            .seed()
+            .source(run)
             .ok()
+            .and_then(|source| source.seed().ok())
             .filter(|_| self.seeds > 1)
-            .map(|first| format!("seed={}", first + (run % self.seeds) as u64));
+            .map(|seed| format!("seed={seed}"));
         let settings: Vec<String> = self
             .settings(run / self.seeds)
             .map(|(key, value)| format!("{key}={value}"))
@@ -145,17 +161,5 @@ impl Grid {
             Error::Failed(text) => Error::Failed(with(text)),
             other => other,
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Axis;
-
-    #[test]
-    fn values_split_outside_brackets_and_quotes() {
-        let values = Axis::parse(r#"k=[1,2], min(y,1),"a,\",b",{x=1,y=2},'c,'"#).unwrap().values;
-        assert_eq!(values, ["[1,2]", "min(y,1)", r#""a,\",b""#, "{x=1,y=2}", "'c,'"]);
-        assert!(["k", "k=1,,2", "k=[1,2", "k='a"].iter().all(|text| Axis::parse(text).is_err()));
     }
 }

@@ -1,68 +1,48 @@
-//! `sweep.csv`, and the spread over seeds at each combination.
+//! `sweep.csv`: its rows, and going on with one that is unfinished.
 
 use super::grid::Grid;
 use crate::error::{Error, cannot_write};
 use crate::folder::{Folder, SWEEP, tables};
-use crate::summary::Summary;
-use opinet_coordinator::Verdict;
 use opinet_scenario::words::text_cell;
-use serde::Serialize;
 use serde_json::Value;
-use std::fs::File;
+use std::collections::VecDeque;
+use std::fs::{self, File};
 use std::io::Write;
 use std::path::PathBuf;
 
-/// The summary's scalar fields. New ones go at the end.
+/// The summary's scalar fields, and what a sweep adds. New ones go at the end.
 const COLUMNS: &str = "format verdict agents processes ticks final_rms final_max_error final_spread final_mean hold_max_error \
     control_cost agreed_value diverged.tick diverged.agent messages.sent messages.lost messages.mean_age planner.iterations \
     planner.converged wall.missed_deadlines wall.latency_ms recoveries seconds.plan seconds.launch seconds.run \
-    consensus_tick messages.to_consensus stopped";
+    consensus_tick messages.to_consensus stopped judged judged_error worst_case_cost inputs folder";
 
-/// The report and the terminal show no more combinations than this.
-const MOST_POINTS: usize = 5000;
+/// The cells of one run under [`COLUMNS`].
+#[derive(Debug, Clone)]
+pub(crate) struct Row(Vec<String>);
 
-/// The lowest, median and highest over the seeds.
-type Spread = Option<[f64; 3]>;
+impl Row {
+    /// Picks the columns from `json`, where a dot leads into an object.
+    pub fn new(json: &Value) -> Self {
+        let cell = |column: &str| match column.split('.').fold(json, |value, key| &value[key]) {
+            Value::Null => String::new(),
+            Value::String(text) => text.clone(),
+            other => other.to_string(),
+        };
+        Self(COLUMNS.split(' ').map(cell).collect())
+    }
 
-/// The runs of one combination.
-#[derive(Debug, Clone, Serialize)]
-pub(crate) struct Point {
-    pub positions: Vec<usize>,
-    pub verdicts: Verdicts,
-    pub rms: Spread,
-    pub spread: Spread,
-    pub cost: Spread,
-}
-
-#[derive(Debug, Clone, Copy, Default, Serialize)]
-pub(crate) struct Verdicts {
-    pub runs: usize,
-    pub consensus: usize,
-    pub no_consensus: usize,
-    pub diverged: usize,
-}
-
-impl Verdicts {
-    fn count(&mut self, verdict: Verdict) {
-        self.runs += 1;
-        *match verdict {
-            Verdict::Consensus => &mut self.consensus,
-            Verdict::NoConsensus => &mut self.no_consensus,
-            _ => &mut self.diverged,
-        } += 1;
+    pub fn get(&self, column: &str) -> &str {
+        COLUMNS.split(' ').zip(&self.0).find(|cell| cell.0 == column).map_or("", |cell| cell.1)
     }
 }
 
-pub(crate) struct Table<'a> {
-    grid: &'a Grid,
+pub(crate) struct Table {
     path: PathBuf,
     file: File,
     /// The length of its whole rows, to which a failed write is cut back.
     length: u64,
-    pub points: Vec<Point>,
-    pub verdicts: Verdicts,
-    /// The verdicts, and the rms, spread and cost, of the combination under way.
-    open: (Verdicts, [Vec<f64>; 3]),
+    /// The rows from before an interruption that have not been asked for yet.
+    stored: VecDeque<csv::StringRecord>,
 }
 
 /// A value that a spreadsheet would take for a formula goes in TOML's quotes, which `--set` reads.
@@ -70,71 +50,76 @@ fn setting_cell(value: &str) -> String {
     if text_cell(value) == value { value.to_owned() } else { toml::Value::from(value).to_string() }
 }
 
-fn spread(mut values: Vec<f64>) -> Spread {
-    values.sort_by(f64::total_cmp);
-    Some([
-        *values.first()?,
-        (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0,
-        *values.last()?,
-    ])
+/// The cells that say which run a row is of.
+fn lead(grid: &Grid, run: usize) -> Result<Vec<String>, Error> {
+    let settings = grid.settings(run / grid.seeds).filter(|setting| setting.0 != "seed");
+    Ok(settings
+        .map(|setting| setting_cell(setting.1))
+        .chain([grid.source(run)?.seed()?.to_string()])
+        .collect())
 }
 
-impl<'a> Table<'a> {
-    pub fn create(folder: &Folder, grid: &'a Grid) -> Result<Self, Error> {
+impl Table {
+    /// Opens the table of a sweep over the keys of `grid`, keeping any whole rows that it has.
+    pub fn open(folder: &Folder, grid: &Grid) -> Result<Self, Error> {
         let path = folder.path().join(SWEEP);
-        let file = File::create(&path).map_err(cannot_write(&path))?;
-        let mut table = Self {
-            grid,
-            path,
-            file,
-            length: 0,
-            points: Vec::new(),
-            verdicts: Verdicts::default(),
-            open: Default::default(),
-        };
+        let file =
+            File::options().create(true).append(true).open(&path).map_err(cannot_write(&path))?;
+        let bytes = fs::read(&path).map_err(cannot_write(&path))?;
+        let mut table = Self { path, file, length: 0, stored: VecDeque::new() };
         let keys = grid.axes.iter().map(|axis| axis.key.as_str()).filter(|&key| key != "seed");
-        table.write(keys.chain(["seed"]).chain(COLUMNS.split(' ')).map(str::to_owned))?;
+        let header = tables::line(keys.chain(["seed"]).chain(COLUMNS.split(' ')));
+        if !bytes.starts_with(&header) && !header.starts_with(&bytes) {
+            return Err(table.of_another("its columns differ"));
+        }
+        let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);
+        let rows =
+            csv::Reader::from_reader(&bytes[..whole]).into_records().collect::<Result<_, _>>();
+        (table.stored, table.length) =
+            (rows.map_err(|_| table.of_another("a row of it is damaged"))?, whole as u64);
+        table.file.set_len(table.length).map_err(cannot_write(&table.path))?;
+        if whole == 0 {
+            table.write(&header)?;
+        }
         Ok(table)
     }
 
-    fn write(&mut self, cells: impl Iterator<Item = String>) -> Result<(), Error> {
-        let line = tables::line(cells);
-        let written =
-            self.file.write_all(&line).inspect_err(|_| _ = self.file.set_len(self.length));
+    fn of_another(&self, reason: &str) -> Error {
+        Error::Input(format!(
+            "{}: this sweep cannot go on with it, since {reason}; repeat the first command, or start afresh with --force",
+            self.path.display()
+        ))
+    }
+
+    fn write(&mut self, line: &[u8]) -> Result<(), Error> {
+        let written = self.file.write_all(line).inspect_err(|_| _ = self.file.set_len(self.length));
         self.length += line.len() as u64;
         written.map_err(cannot_write(&self.path))
     }
 
-    /// Adds the next run.
-    pub fn add(&mut self, seed: u64, summary: &Summary) -> Result<(), Error> {
-        let (grid, json) = (self.grid, summary.to_json());
-        let point = self.verdicts.runs / grid.seeds;
-        let field = |column: &str| match column.split('.').fold(&json, |value, key| &value[key]) {
-            Value::Null => String::new(),
-            Value::String(text) => text.clone(),
-            other => other.to_string(),
-        };
-        let settings = grid
-            .settings(point)
-            .filter(|setting| setting.0 != "seed")
-            .map(|setting| setting_cell(setting.1));
-        self.write(settings.chain([seed.to_string()]).chain(COLUMNS.split(' ').map(field)))?;
-
-        self.verdicts.count(summary.verdict);
-        self.open.0.count(summary.verdict);
-        let figures = [summary.final_rms, summary.final_spread, summary.control_cost];
-        self.open.1.iter_mut().zip(figures).for_each(|(values, figure)| values.extend(figure));
-        if self.open.0.runs == grid.seeds {
-            let (verdicts, figures) = std::mem::take(&mut self.open);
-            let [rms, spread, cost] = figures.map(spread);
-            self.points.extend((point < MOST_POINTS).then(|| Point {
-                positions: grid.positions(point),
-                verdicts,
-                rms,
-                spread,
-                cost,
-            }));
+    /// The next row from before an interruption, which must be of `run` and of these `inputs`.
+    pub fn take_stored(
+        &mut self,
+        grid: &Grid,
+        run: usize,
+        inputs: &str,
+    ) -> Result<Option<Row>, Error> {
+        let Some(cells) = self.stored.pop_front() else { return Ok(None) };
+        let lead = lead(grid, run)?;
+        let row = Row(cells.iter().skip(lead.len()).map(str::to_owned).collect());
+        if cells.iter().take(lead.len()).ne(&lead) || row.get("inputs") != inputs {
+            return Err(self.of_another("it has other values, seeds or files"));
         }
-        Ok(())
+        Ok(Some(row))
+    }
+
+    /// Adds the row of `run`, which is the next.
+    pub fn add(&mut self, grid: &Grid, run: usize, row: &Row) -> Result<(), Error> {
+        self.write(&tables::line(lead(grid, run)?.iter().chain(&row.0)))
+    }
+
+    /// Refuses a table with rows that the sweep does not have.
+    pub fn close(self) -> Result<(), Error> {
+        if self.stored.is_empty() { Ok(()) } else { Err(self.of_another("it has more runs")) }
     }
 }

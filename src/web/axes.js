@@ -94,8 +94,10 @@ export function drawRamp(root, ramp, x, [top, bottom]) {
     const fill = ramp.colour(high - ((high - low) * (band + 0.5)) / bands);
     root.append(svg('rect', { x, y: top + ((bottom - top) * band) / bands, width: 12, height: (bottom - top) / bands + 0.6, fill }));
   }
-  const y = scale({ label: '', range: ramp.range }, bottom, top);
-  roundValues(ramp.range, 4).forEach((value) => root.append(label(x + 16, y(value) + 4, number(value), { 'text-anchor': 'start', fill: MUTED })));
+  // The colours of a logarithmic ramp go by the exponent.
+  const axis = { ...ramp, range: /** @type {Interval} */ (ramp.range.map((end) => (ramp.log ? 10 ** end : end))) };
+  const y = scale(axis, bottom, top);
+  graduations(axis, 4).forEach(([value, text]) => root.append(label(x + 16, y(value) + 4, text, { 'text-anchor': 'start', fill: MUTED })));
   root.append(label(0, 0, ramp.label, { transform: `translate(${x + 62} ${(top + bottom) / 2}) rotate(-90)` }));
 }
 
@@ -139,7 +141,7 @@ export function frame(chart, width, height) {
     root.append(segment(left, y(value), right, y(value), { stroke: '#e6e9ee' }));
     root.append(label(left - 6, y(value) + 4, text, { 'text-anchor': 'end', fill: MUTED }));
   }
-  for (const [value, text] of graduations(chart.x, Math.max(2, (right - left) / 95))) {
+  for (const [value, text] of graduations(chart.x, Math.max(2, (right - left) / (chart.x.names ? 12 + CHARACTER * Math.min(14, Math.max(...chart.x.names.map((name) => name.length))) : 95)))) {
     root.append(segment(x(value), bottom, x(value), bottom + 4, { stroke: MUTED }), label(x(value), bottom + 17, text, { fill: MUTED }));
   }
   const area = svg('g');

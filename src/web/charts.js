@@ -1,33 +1,39 @@
 // The kinds of chart: lines, bars and heat maps.
 import { frame } from './axes.js';
-import { number, onHover, svg } from './dom.js';
+import { label, number, onHover, segment, svg } from './dom.js';
 
 /**
  * @param {Chart} chart
  * @param {Series[]} series
- * @param {(Key & {points: [number, number, number][]})[]} bands shaded from a low to a high value
+ * @param {(Key & {points: [number, number, number][], apart: boolean})[]} bands from a low to a high value: shaded, or as a bar for each point
  * @returns {Drawing}
  */
 export function lineChart(chart, series, bands = []) {
   return (width, height) => {
-    const { root, area, x, y } = frame({ keys: series.filter((line) => !line.unlisted), ...chart }, width, height);
+    const { root, area, x, y, top } = frame({ keys: series.filter((line) => !line.unlisted), ...chart }, width, height);
     /** @type {(points: number[][]) => string} */
     const path = (points) => points.map(([a, b]) => `${x(a).toFixed(1)},${y(b).toFixed(1)}`).join(' ');
-    for (const { points, colour } of bands) {
+    for (const { at, colour, count } of chart.crosses || []) {
+      area.append(label(x(at), top + 11, count > 1 ? `×${count}` : '×', { fill: colour, 'font-weight': 700, 'font-size': 16, class: 'diverged' }));
+    }
+    for (const { points, colour } of bands.filter((band) => band.apart)) {
+      points.forEach(([at, low, high]) => area.append(segment(x(at), y(low), x(at), y(high), { stroke: colour, 'stroke-width': 2, class: 'interval' })));
+    }
+    for (const { points, colour } of bands.filter((band) => !band.apart)) {
       const outline = [...points, ...points.map(([at, , high]) => [at, high]).reverse()];
       area.append(svg('polygon', { points: path(outline), fill: colour, stroke: colour, 'stroke-width': 3, 'stroke-linejoin': 'round', opacity: 0.22 }));
     }
-    for (const { points, colour, dash, thin, dots } of series) {
+    for (const { points, colour, dash, thin, dots, apart } of series) {
       const style = { stroke: colour, 'stroke-width': thin ? 1.1 : 2.2, 'stroke-dasharray': dash || 'none', 'stroke-linejoin': 'round' };
-      area.append(svg('polyline', { points: path(points), fill: 'none', ...style }));
+      if (!apart) area.append(svg('polyline', { points: path(points), fill: 'none', ...style }));
       if (dots) points.forEach(([a, b]) => area.append(svg('circle', { cx: x(a), cy: y(b), r: 3.5, fill: colour })));
     }
-    onHover(root, (left, top) => {
+    onHover(root, (left, down) => {
       let [nearest, text] = [30, ''];
       for (const line of series) {
         for (const [a, b] of line.points) {
-          const distance = Math.hypot(x(a) - left, y(b) - top);
-          if (distance < nearest) [nearest, text] = [distance, `${line.label}\n${chart.x.label} ${chart.x.names ? chart.x.names[a] : number(a, 6)}: ${number(b, 5)}`];
+          const distance = Math.hypot(x(a) - left, y(b) - down);
+          if (distance < nearest) [nearest, text] = [distance, `${line.label}\n${chart.x.label} ${chart.x.names ? chart.x.names[Math.round(a)] : number(a, 6)}: ${number(b, 5)}`];
         }
       }
       return text;
@@ -49,6 +55,24 @@ export function barChart(chart, bars) {
       const box = { x: x(at - 0.42), y: y(value), width: Math.max(1, x(at + 0.42) - x(at - 0.42)), height: bottom - y(value) };
       area.append(svg('rect', { ...box, fill: colour }, svg('title', {}, about)));
     });
+    return root;
+  };
+}
+
+/**
+ * A table of coloured cells, at whole x and y. A cell without a value is grey.
+ * @param {Chart & {ramp: Ramp}} chart
+ * @param {{place: Interval, value: number | null, mark: string, about: string}[]} cells
+ * @returns {Drawing}
+ */
+export function cellMap(chart, cells) {
+  return (width, height) => {
+    const { root, area, x, y } = frame(chart, width, height);
+    for (const { place: [across, up], value, mark, about } of cells) {
+      const box = { x: x(across - 0.5), y: y(up + 0.5), width: x(across + 0.5) - x(across - 0.5) + 0.5, height: y(up - 0.5) - y(up + 0.5) + 0.5 };
+      area.append(svg('rect', { ...box, fill: value === null ? '#e6e9ee' : chart.ramp.colour(value), class: 'cell' }, svg('title', {}, about)));
+      if (mark) area.append(label(x(across), y(up) + 5, mark, { 'font-weight': 700, 'font-size': 16, class: 'diverged', stroke: '#fff', 'stroke-width': 2, 'paint-order': 'stroke', 'pointer-events': 'none' }));
+    }
     return root;
   };
 }

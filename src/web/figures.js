@@ -71,9 +71,10 @@ export function controlLines(scene, trace) {
  * @param {Scene} scene
  * @param {Trace} trace
  * @param {{label: string, rows: {tick: number, rms: number, spread: number}[]} | null} other a run to compare with
+ * @param {number | null} factor by which the spread should shrink in a tick
  * @returns {Drawing}
  */
-export function distanceLines(scene, trace, other) {
+export function distanceLines(scene, trace, other, factor = null) {
   /** @type {(key: Key, points: Interval[]) => Series} */
   const line = (key, points) => ({ ...key, points: points.map(([tick, error]) => [tick, Math.max(error, SMALLEST_ERROR)]) });
   const judged = scene.method === 'none' ? 'spread' : 'largest';
@@ -84,5 +85,10 @@ export function distanceLines(scene, trace, other) {
     line({ label: 'tolerance', colour: MUTED, dash: '2 3' }, [[0, scene.tolerance], [scene.last, scene.tolerance]]),
   ];
   const range = padded(extent(series.flatMap(({ points }) => points.map((point) => point[1]))), true);
+  if (factor !== null) {
+    /** @type {Interval[]} */
+    const decay = trace.rows.map((row) => [row.tick, trace.rows[0].spread * factor ** row.tick]);
+    series.push(line({ label: `predicted: × ${number(factor, 6)} a tick`, colour: PALETTE[2] }, decay.filter(([, spread]) => range[0] <= spread && spread <= range[1])));
+  }
   return lineChart({ ...timeAxis(scene), y: { label: 'distance (log scale)', range, log: true } }, series);
 }

@@ -10,6 +10,7 @@ import { surface } from './surface.js';
 const data = pageData();
 const figures = byId('figures');
 const deaths = data.lost.map(({ tick, agent }) => ({ tick, label: `agent ${agent} lost` }));
+const agreement = data.consensus_tick === null ? [] : [{ tick: data.consensus_tick, label: 'consensus' }];
 const { run, free } = data;
 const scene = { ...data.scene, events: [...data.scene.events, ...deaths] };
 const thinned = scene.agents.length < scene.count ? ` ${scene.agents.length} of ${number(scene.count)} agents are drawn.` : '';
@@ -83,6 +84,6 @@ if (scene.controlled.length) addFigure(figures, { title: 'Controls', note: 'As t
 addFigure(
   figures,
   { title: 'Distance from consensus', note: 'Errors are measured from the target, over the honest, running agents.', wide: scene.controlled.length > 0 },
-  distanceLines(scene, run, free && { label: 'rms without control', rows: free.rows }),
+  distanceLines({ ...scene, events: [...scene.events, ...agreement] }, run, free && { label: 'rms without control', rows: free.rows }, data.factor),
 );
 addLinks();

@@ -46,6 +46,8 @@ interface ReportData {
   scene: Scene;
   run: Trace;
   free: Trace | null;
+  factor: number | null;
+  consensus_tick: number | null;
   ages: number[];
   traffic: Traffic[];
   lost: { tick: number; agent: number }[];
@@ -54,8 +56,8 @@ interface ReportData {
 /** An axis as it is asked for. With `names`, value `i` is labelled `names[i]`. */
 interface Axis { label: string; range: Interval; log?: boolean; whole?: boolean; names?: string[] }
 interface Key { label: string; colour: string; dash?: string }
-interface Series extends Key { points: Interval[]; thin?: boolean; dots?: boolean; unlisted?: boolean }
-interface Ramp { label: string; range: Interval; colour: (value: number) => string }
+interface Series extends Key { points: Interval[]; thin?: boolean; dots?: boolean; apart?: boolean; unlisted?: boolean }
+interface Ramp { label: string; log?: boolean; range: Interval; colour: (value: number) => string }
 
 /** What surrounds a plot. */
 interface Chart {
@@ -64,23 +66,30 @@ interface Chart {
   marks?: Mark[];
   keys?: Key[];
   ramp?: Ramp;
+  /** Where along x runs diverged. */
+  crosses?: { at: number; colour: string; count: number }[];
 }
 
 /** Draws a figure of this width and height. */
 type Drawing = (width: number, height: number) => SVGElement;
 
-/** The lowest, median and highest over the seeds. */
-type Spread = [number, number, number] | null;
-interface SweepAxis { key: string; values: string[] }
+/** The lowest, median and highest over the seeds. The highest is null if a run never got there. */
+type Spread = [number, number, number | null] | null;
+interface SweepAxis { key: string; values: string[]; designed: boolean }
 
 interface SweepPoint {
   positions: number[];
   verdicts: { runs: number; consensus: number; diverged: number };
+  judged: string;
+  error: Spread;
+  ticks: Spread;
+  messages: Spread;
   rms: Spread;
-  spread: Spread;
   cost: Spread;
+  worst: Spread;
 }
 
+interface Measure { field: 'error' | 'ticks' | 'messages' | 'rms' | 'cost' | 'worst'; name: string; digits: number }
 interface SweepData { axes: SweepAxis[]; points: SweepPoint[]; seeds: number; combinations: number }
 
 /** What the live page is told once for each history. */

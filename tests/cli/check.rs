@@ -3,7 +3,7 @@
 use crate::support::{Lab, assert_near};
 use serde_json::{Value, json};
 
-fn check(lab: &Lab, settings: &str) -> Value {
+pub fn check(lab: &Lab, settings: &str) -> Value {
     lab.line(&format!("check {settings} --json")).json()
 }
 
@@ -77,11 +77,9 @@ fn doubtful_settings_get_a_warning_and_sound_ones_none() {
     let lab = Lab::new();
     lab.write("cycle.txt", "1 2\n2 3\n3 4\n4 5\n5 6\n6 7\n7 8\n8 1\n");
     let cycle = "free network.file=cycle.txt network.directed=true time.dt=0.1 links.delay_own=true links.delay";
-    for (key, sound, doubtful, warning) in [
-        ("local control.gain", 1, 5, "may overshoot"),
-        ("links.delay=3 links.timeout", 3, 2, "does not foresee time-outs"),
-        (cycle, 9, 10, "Levin–May"),
-    ] {
+    for (key, sound, doubtful, warning) in
+        [("local control.gain", 1, 5, "may overshoot"), (cycle, 9, 10, "Levin–May")]
+    {
         assert_eq!(check(&lab, &format!("{key}={sound}"))["warnings"], json!([]));
         assert!(
             check(&lab, &format!("{key}={doubtful}"))["warnings"][0]

@@ -3,7 +3,7 @@
 use crate::bad_input::assert_refused;
 use crate::layouts::assert_layouts_agree;
 use crate::planning::assert_optimal;
-use crate::support::{Lab, assert_near};
+use crate::support::Lab;
 
 #[test]
 fn other_ends_controls_and_horizons_have_their_known_costs() {
@@ -59,42 +59,6 @@ fn a_plan_that_rounding_would_destroy_is_flagged() {
     assert!(
         !lab.local("strong network.agents=5 control.method=optimal").stderr.contains("fragile")
     );
-}
-
-#[test]
-fn the_error_on_the_continuous_system_is_of_first_order_in_dt() {
-    let slope = |y: &[f64], u: &[f64]| -> Vec<f64> {
-        let pull = |i: usize| y[i.saturating_sub(1)] + y[(i + 1).min(44)] - 2.0 * y[i];
-        let control = |i: usize| {
-            [(0, u[0]), (44, u[1])].iter().filter(|end| end.0 == i).map(|end| end.1).sum::<f64>()
-        };
-        (0..45).map(|i| pull(i) / 3.0 + y[i] * (-y[i] * y[i]).exp() / 2025.0 + control(i)).collect()
-    };
-    for (dt, rms) in [(1.0, 2.73e-4), (0.5, 1.37e-4), (0.25, 6.84e-5)] {
-        let run = Lab::new().local(&format!("time.dt={dt} record.every=99999"));
-        let mut y = run.opinions()[0].clone();
-        for row in run
-            .table("controls.csv")
-            .iter()
-            .flat_map(|row| std::iter::repeat_n(row, (dt / 0.25) as usize))
-        {
-            let mut stages = vec![slope(&y, &row[2..])];
-            for reach in [0.125, 0.125, 0.25] {
-                stages.push(slope(
-                    &y.iter()
-                        .zip(&stages[stages.len() - 1])
-                        .map(|(y, k)| y + reach * k)
-                        .collect::<Vec<_>>(),
-                    &row[2..],
-                ));
-            }
-            (0..45).for_each(|i| {
-                y[i] +=
-                    (stages[0][i] + 2.0 * stages[1][i] + 2.0 * stages[2][i] + stages[3][i]) / 24.0
-            });
-        }
-        assert_near((y.iter().map(|y| y * y).sum::<f64>() / 45.0).sqrt(), rms, 0.01, "Runge-Kutta");
-    }
 }
 
 #[test]

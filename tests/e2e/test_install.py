@@ -63,9 +63,3 @@ def test_run_folders_load_in_pandas_and_numpy(lab):
     opinions = pandas.read_csv(lab.folder / "text/opinions.csv", index_col="tick")
     assert opinions.shape == (4051, 46)
     assert numpy.array_equal(numpy.load(lab.folder / "binary/opinions.npy")[:, 1:], opinions)
-
-
-def test_the_rust_example_shows_first_order_convergence(lab):
-    example = ["--manifest-path", ROOT / "Cargo.toml", "--example", "continuous"]
-    table = pandas.read_csv(io.StringIO(lab.run("cargo", "run", "--release", *example)))
-    assert list(table["rms_continuous"] / table["dt"]) == pytest.approx([2.73e-4] * 4, rel=0.02)

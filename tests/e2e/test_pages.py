@@ -117,7 +117,7 @@ def test_other_networks_draw_and_restart(lab, browser, scenario, drawn):
     Select(browser.one("#method")).select_by_value("local")
     browser.one("#restart").send_keys(Keys.ENTER)
     wait_until(lambda: "Control: local" in browser.one("#headline").text)
-    wait_until(lambda: "rms before" in browser.one("#charts").text)
+    wait_until(lambda: "before (" in browser.one("#charts").text)
     assert_quiet(browser, home)
 
 
@@ -131,6 +131,13 @@ def test_other_networks_draw_and_restart(lab, browser, scenario, drawn):
         ("run --set network.file=names.csv --set control.agents=[1]", ["<script>", "=1+1"]),
         ("sweep noisy --set network.agents=9 --vary links.loss=0,0.3 --seeds 3", ["median of 3"]),
         ("sweep --set network.agents=5 --seeds 2", ["Final rms against seed"]),
+        ("run averaging", ["predicted: × 0.967371 a tick", "from tick 403"]),
+        ("run --set network.layers=3", ["The network"]),
+        (
+            "sweep averaging --set links.delay_own=true --vary links.delay=0..2 --vary time.dt=0.5,1",
+            ["Ticks to consensus against links.delay and time.dt", "×"],
+        ),
+        ("sweep averaging --vary rule=averaging,gossip --seeds 2", ["Messages to consensus against"]),
     ],
 )
 def test_reports_draw_offline_without_webgl(lab, browser, command, texts):

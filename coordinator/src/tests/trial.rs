@@ -84,6 +84,14 @@ impl Controller for AskedOnce {
         );
         self.inner.decide(measurement)
     }
+
+    fn memory(&self) -> Vec<u8> {
+        self.inner.memory()
+    }
+
+    fn recall(&mut self, memory: &[u8]) {
+        self.inner.recall(memory);
+    }
 }
 
 pub enum Ending {
@@ -142,6 +150,8 @@ impl Trial {
         let (agents, wall) = (4 + dice.below(4), dice.below(4) == 0);
         let methods = [
             "control.method=feedback control.every=7",
+            "control.method=feedback control.every=5 control.observe=[1] control.delay=7 control.loss=0.2 control.noise=1e-3",
+            "control.law=-tanh(y)*i/9",
             "control.method=optimal",
             "control.method=local",
             "control.method=none",
@@ -163,7 +173,14 @@ impl Trial {
             } else if method.contains("rule") {
                 dice.pick(&["", "rule.done=tick>60", "record.every=4"])
             } else {
-                dice.pick(&["", "", "opinion.reaction=-mean/99", "record.every=4"])
+                dice.pick(&[
+                    "",
+                    "time.scheme=rk4",
+                    "opinion.reaction=-mean/99",
+                    "time.scheme=rk4 opinion.reaction=-mean/99",
+                    "record.every=4",
+                    "time.stop=consensus consensus.tolerance=0.1",
+                ])
             },
         );
         let mut trial = Self::calm(&settings, 1 + dice.below(agents));

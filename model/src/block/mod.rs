@@ -3,6 +3,7 @@
 //! An agent process holds one block, and the in-process engine holds one block of all agents. The
 //! caller owns the sockets and the clock; a [`Worker`] answers "can I tick, and what do I send?".
 
+mod local;
 mod pulse;
 mod snapshot;
 mod spec;

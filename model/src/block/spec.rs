@@ -38,11 +38,13 @@ pub struct Peer {
     pub exports: Vec<AgentIndex>,
 }
 
-/// Proportional control that needs no coordinator.
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// Control that needs no coordinator.
+#[derive(Debug, Clone)]
 pub struct LocalControl {
     /// The control per unit of distance from the target.
     pub gain: f64,
+    /// The user's own formula, in place of that.
+    pub law: Option<crate::formula::Formula>,
     /// The bound on the control; infinite if there is none.
     pub limit: f64,
 }

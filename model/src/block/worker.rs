@@ -1,6 +1,7 @@
 //! Carries out the coordinator's orders on a block, and queues what its peers must hear.
 
-use super::{Block, BlockSpec, LocalControl, Mismatch, Pulse, Snapshot, Used, Watch};
+use super::local::OwnControls;
+use super::{Block, BlockSpec, Mismatch, Pulse, Snapshot, Used, Watch};
 use crate::event::Event;
 use crate::history::Frame;
 use crate::{AgentIndex, Tick, system};
@@ -114,7 +115,7 @@ pub struct Worker {
     jobs: VecDeque<Job>,
     outboxes: Vec<Outbox>,
     horizon: Tick,
-    local_control: Option<LocalControl>,
+    local_control: Option<OwnControls>,
     tick_seconds: Option<f64>,
     /// On the wall clock, the time of tick 0. Running out of orders stops the clock.
     origin: Option<f64>,
@@ -134,7 +135,10 @@ impl Worker {
             jobs: VecDeque::new(),
             outboxes: Vec::new(),
             horizon: spec.horizon,
-            local_control: spec.local_control,
+            local_control: spec
+                .local_control
+                .as_ref()
+                .map(|control| OwnControls::new(control, spec.system.agents())),
             tick_seconds: spec.tick_seconds,
             origin: None,
             stage_mean: None,
@@ -295,17 +299,12 @@ impl Worker {
         let (tick, system) = (self.block.tick(), self.block.system());
         let Job { from, order, report, .. } = &mut self.jobs[0];
         let (applied, width) = (report.controls.len(), system.controlled.len());
-        match self.local_control {
+        match &mut self.local_control {
             _ if tick >= self.horizon => {}
             None => {
                 report.controls.extend(&order.controls[(tick - *from) as usize * width..][..width])
             }
-            Some(LocalControl { gain, limit }) => {
-                let opinions = system.controlled.iter().map(|&a| self.block.opinions()[a as usize]);
-                let controls =
-                    opinions.map(|y| (-gain * (y - system.rule.target)).clamp(-limit, limit));
-                report.controls.extend(controls);
-            }
+            Some(own) => own.choose(&self.block, &mut report.controls),
         }
         for (control, &agent) in report.controls[applied..].iter_mut().zip(&system.controlled) {
             *control = if self.block.is_held(agent as usize) { 0.0 } else { *control };

@@ -59,6 +59,14 @@ impl Formula {
         Self { graph, ..self.clone() }
     }
 
+    /// The formula multiplied by `factor`. It keeps its text.
+    pub fn times(&self, factor: f64) -> Self {
+        let mut graph = self.graph.clone();
+        let factor = graph.number(factor);
+        let root = graph.apply(Op::Mul, &[factor, self.root]);
+        Self { graph, root, text: self.text.clone() }
+    }
+
     /// The text that was parsed.
     pub fn text(&self) -> &str {
         &self.text

@@ -46,6 +46,8 @@ pub enum Role {
     Start(u64),
     /// What a liar says.
     Lie,
+    /// `control.law`.
+    Law,
     /// A statement of a rule.
     Rule,
 }
@@ -55,6 +57,7 @@ impl Role {
         match self {
             Role::Initial | Role::Parameter(_) => &["i", "x", "N", "pi"],
             Role::Reaction => &["y", "y0", "i", "x", "mean", "N", "pi", "t"],
+            Role::Law => &["y", "y0", "i", "x", "N", "pi", "dt", "t"],
             Role::Coupling => &["d", "N", "pi"],
             Role::Weight => &["x", "N", "pi"],
             Role::Horizon => &["N", "pi"],
@@ -72,6 +75,7 @@ impl Role {
             Role::Parameter(key) => Stream::new(seed, Purpose::Parameter).at(key),
             Role::Start(key) => Stream::new(seed, Purpose::Start).at(key),
             Role::Lie => Stream::new(seed, Purpose::Lie),
+            Role::Law => Stream::new(seed, Purpose::Law),
             Role::Rule => Stream::new(seed, Purpose::Rule),
             Role::Coupling | Role::Weight | Role::Horizon => return None,
         })

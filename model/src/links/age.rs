@@ -1,6 +1,7 @@
 //! How old the value in use is, on average, on a lockstep link.
 
 use super::{Distribution, Law};
+use crate::random::{Purpose, Stream};
 use std::f64::consts::SQRT_2;
 
 impl Law {
@@ -41,5 +42,36 @@ impl Law {
         }
         // Older messages are missing only if lost, which leaves a geometric series.
         mean + lost / (1.0 - stay_lost)
+    }
+}
+
+impl Law {
+    /// The share of ticks in which the neighbour is not ignored, and the mean age in those. Where a
+    /// time-out meets chance, they are counted over `ticks` of a link that is in no run.
+    pub fn hearing(&self, ticks: u64) -> (f64, f64) {
+        let by_chance = self.jitter > 0.0 || self.loss > 0.0 && self.loss < 1.0;
+        let Some(timeout) = self.timeout.filter(|_| by_chance) else {
+            return (1.0, self.mean_age());
+        };
+        let (link, span) = (Stream::new(u64::MAX, Purpose::Link), self.longest_delay() + 1);
+        let mut due = vec![0; span as usize];
+        let (mut lost, mut newest, mut arrived, mut heard, mut ages) = (false, 0, 0, 0, 0);
+        for tick in 1..span + ticks {
+            lost = self.loses(link, tick, lost);
+            if !lost {
+                due[((tick + self.whole_delay(link, tick) as u64) % span) as usize] = tick;
+            }
+            if due[(tick % span) as usize] > newest {
+                (newest, arrived) = (due[(tick % span) as usize], tick);
+            }
+            if tick >= span && newest > 0 && tick - arrived <= timeout {
+                (heard, ages) = (heard + 1, ages + tick - newest);
+            }
+        }
+        match heard {
+            0 => (1.0, f64::INFINITY),
+            _ if heard == ticks => (1.0, self.mean_age()),
+            _ => (heard as f64 / ticks as f64, ages as f64 / heard as f64),
+        }
     }
 }

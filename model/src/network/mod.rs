@@ -22,6 +22,11 @@ pub enum Shape {
         /// The number of agents in a row.
         columns: usize,
     },
+    /// Grids one behind the other, numbered layer by layer.
+    Stack {
+        /// The number of layers, of rows in each, and of agents in a row.
+        sides: [usize; 3],
+    },
     /// Any other.
     Graph,
 }
@@ -32,10 +37,11 @@ impl Shape {
         match self {
             Shape::Chain => Some(vec![0, agents as AgentIndex - 1]),
             Shape::Grid { rows, columns } => {
-                let outermost = |at: usize, count: usize| count > 1 && (at == 0 || at == count - 1);
-                let on_border = |&agent: &usize| {
-                    outermost(agent / columns, rows) || outermost(agent % columns, columns)
-                };
+                Shape::Stack { sides: [1, rows, columns] }.ends(agents)
+            }
+            Shape::Stack { sides } => {
+                let outermost = |(count, _, at)| count > 1 && (at == 0 || at == count - 1);
+                let on_border = |&agent: &usize| axes(sides, agent).into_iter().any(outermost);
                 Some((0..agents).filter(on_border).map(|agent| agent as AgentIndex).collect())
             }
             Shape::Ring | Shape::Graph => None,
@@ -43,20 +49,25 @@ impl Shape {
     }
 }
 
-/// A lattice; with one row, a chain. If `anchored`, an anchor stands in for each missing neighbour.
-pub fn lattice(rows: usize, columns: usize, anchored: bool) -> Wiring {
-    let agents = rows * columns;
+/// For each axis of a lattice: its length, the step between neighbours along it, and the place of
+/// `agent` on it.
+fn axes([layers, rows, columns]: [usize; 3], agent: usize) -> [(usize, usize, usize); 3] {
+    [(layers, rows * columns), (rows, columns), (columns, 1)]
+        .map(|(count, step)| (count, step, agent / step % count))
+}
+
+/// A lattice of layers, rows and columns; with one row in all, a chain. If `anchored`, an anchor
+/// stands in for each missing neighbour.
+pub fn lattice(sides: [usize; 3], anchored: bool) -> Wiring {
+    let agents = sides.iter().product();
     let mut wiring = Wiring::default();
     for agent in 0..agents {
-        let (row, column) = (agent / columns, agent % columns);
-        let sides = [
-            (rows, (row > 0).then(|| agent - columns)),
-            (columns, (column > 0).then(|| agent - 1)),
-            (columns, (column + 1 < columns).then_some(agent + 1)),
-            (rows, (row + 1 < rows).then_some(agent + columns)),
-        ];
-        let sources = sides
+        let axes = axes(sides, agent);
+        let before = axes.map(|(count, step, at)| (count, (at > 0).then(|| agent - step)));
+        let after = axes.map(|(count, step, at)| (count, (at + 1 < count).then_some(agent + step)));
+        let sources = before
             .into_iter()
+            .chain(after.into_iter().rev())
             .filter_map(|(extent, source)| source.or((anchored && extent > 1).then_some(agents)));
         wiring.push(sources.map(|source| (source as AgentIndex, 1.0)));
     }

@@ -60,9 +60,9 @@ impl v1::Assignment {
             laws: spec.links.laws.iter().map(|law| LawChange::from(law).into()).collect(),
             law_of: spec.links.law_of,
             controlled: controlled.iter().map(|agent| agent + first_agent).collect(),
-            local_control: spec
-                .local_control
-                .map(|LocalControl { gain, limit }| v1::LocalControl { gain, limit }),
+            local_control: spec.local_control.map(|LocalControl { gain, law, limit }| {
+                v1::LocalControl { gain, limit, law: law.map(|law| law.text().to_owned()) }
+            }),
             events: spec.events.into_iter().map(Into::into).collect(),
             peers: spec.peers.into_iter().map(peer).collect(),
             tick_seconds: spec.tick_seconds,
@@ -105,7 +105,7 @@ impl v1::Assignment {
                 .iter()
                 .chain(self.peers.iter().flat_map(|peer| &peer.exports))
                 .all(is_own)
-            && self.local_control.is_none_or(|control| control.limit >= 0.0)
+            && self.local_control.as_ref().is_none_or(|control| control.limit >= 0.0)
             && self.tick_seconds.is_none_or(|seconds| (1e-6..1e6).contains(&seconds))
     }
 
@@ -147,6 +147,15 @@ impl v1::Assignment {
             .map(|law| law.applied_to(&Law::default()))
             .collect();
         let events = events(self.events, &dynamics.scope)?;
+        let local = |v1::LocalControl { gain, limit, law }| {
+            let law = law.map(|text| Formula::parse(&text, Role::Law, &dynamics.scope)).transpose();
+            Ok(LocalControl {
+                gain,
+                limit,
+                law: law.map_err(|_| Mismatch("its law is no formula"))?,
+            })
+        };
+        let local_control = self.local_control.map(local).transpose()?;
         let system = System {
             rule: dynamics,
             parameters: columns(self.parameters),
@@ -159,12 +168,10 @@ impl v1::Assignment {
         let spec = BlockSpec {
             system,
             links: Links::new(laws, self.law_of),
-            events: events,
+            events,
             peers: self.peers.into_iter().map(peer).collect::<Result<_, _>>()?,
             horizon: rule.horizon,
-            local_control: self
-                .local_control
-                .map(|v1::LocalControl { gain, limit }| LocalControl { gain, limit }),
+            local_control,
             tick_seconds: self.tick_seconds,
             absent: self.absent.into_iter().map(index).collect::<Result<_, _>>()?,
         };

@@ -17,6 +17,7 @@ impl Scenario {
             (rule.reaction.is_extended() || rule.coupling.is_extended(), Feature::Formulas),
             (rule.program.is_some(), Feature::Rule),
             (rule.scheme == Scheme::Rk4, Feature::Rk4),
+            (self.control.law.is_some(), Feature::Law),
         ];
         let of_events = self.events.iter().find_map(|event| event.action.feature());
         of_rule
@@ -67,8 +68,11 @@ impl Scenario {
             events: self.events.clone(),
             peers,
             horizon: self.ticks,
-            local_control: (control.method == Method::Local)
-                .then_some(LocalControl { gain: control.gain, limit }),
+            local_control: (control.method == Method::Local).then(|| LocalControl {
+                gain: control.gain,
+                law: control.law.clone(),
+                limit,
+            }),
             tick_seconds: self.clock.wall_tick(),
             absent: Vec::new(),
         }

@@ -3,11 +3,12 @@
 use super::agents::Directory;
 use super::inputs::Inputs;
 use crate::files::controls::Wanted;
-use crate::scenario::{Control, Method};
+use crate::scenario::{Control, ControlPath, Method};
 use crate::section::{Field, Read, Section};
+use opinet_model::formula::Role;
 use opinet_model::network::Shape;
 use opinet_model::system::Rule;
-use opinet_model::{AgentIndex, Tick, limits};
+use opinet_model::{AgentIndex, Clock, Tick, limits};
 use std::collections::HashSet;
 
 pub(super) fn read(
@@ -15,11 +16,13 @@ pub(super) fn read(
     directory: &Directory<'_>,
     shape: Shape,
     rule: &Rule,
-    ticks: Tick,
+    (ticks, clock): (Tick, Clock),
     inputs: &mut Inputs<'_>,
 ) -> Read<(Vec<AgentIndex>, Control)> {
     let default = if section.has("file") {
         Method::File
+    } else if section.has("law") {
+        Method::Local
     } else if rule.program.is_some() {
         Method::None
     } else {
@@ -69,8 +72,21 @@ pub(super) fn read(
             .map(|field| field.positive())
             .transpose()?,
         gain: section.or("gain", 1.0 / 3.0).positive()?,
+        law: section
+            .parsed("law", |field| field.formula(Role::Law, &rule.scope))?
+            .filter(|_| method == Method::Local),
+        path: path(section, directory, shape, clock, &mut inputs.warnings)?,
         given: Vec::new(),
     };
+    if section.has("law") && method != Method::Local {
+        inputs.warnings.push(format!(
+            "`control.law` is ignored, since `control.method` is `{}`",
+            method.name()
+        ));
+    }
+    if control.path.take_if(|_| method != Method::Feedback).is_some() {
+        inputs.warnings.push(format!("`control.observe`, `delay`, `loss` and `noise` are ignored, since `control.method` is `{}` and not `feedback`", method.name()));
+    }
     if method == Method::File && !controlled.is_empty() {
         let missing = section
             .error("method", "`file` needs `control.file`; name a CSV file of controls there");
@@ -97,6 +113,67 @@ pub(super) fn read(
     Ok((controlled, control))
 }
 
+/// The control path, unless it is perfect.
+fn path(
+    section: &mut Section<'_>,
+    directory: &Directory<'_>,
+    shape: Shape,
+    clock: Clock,
+    warnings: &mut Vec<String>,
+) -> Read<Option<ControlPath>> {
+    if !["observe", "delay", "loss", "noise"].iter().any(|key| section.has(key)) {
+        return Ok(None);
+    }
+    let (agents, field) = (directory.agents(), section.or("observe", "all"));
+    let mut path = ControlPath::perfect(agents);
+    if !field.value.as_str().is_some_and(|text| text.eq_ignore_ascii_case("all")) {
+        path.observed = chosen_agents(&field, directory, shape.ends(agents))?;
+        path.observed.sort_unstable();
+    }
+    let delay = super::links::duration(section.or("delay", 0), clock, limits::DELAY_TICKS)?;
+    if 0.0 < delay && delay < 0.5 {
+        warnings
+            .push(format!("a `control.delay` of {delay} ticks rounds to 0, so it delays nothing"));
+    }
+    path.delay = delay.round() as Tick;
+    path.loss = section.or("loss", 0).probability()?;
+    path.noise = section
+        .or("noise", 0)
+        .number_that("a deviation from 0 to 1e12", |noise| (0.0..=1e12).contains(&noise))?;
+    Ok(Some(path).filter(|path| path.delay > 0 || !path.shows_all(agents)))
+}
+
+/// A share of the chain, as `1/3`, `0.4` or `40%`.
+fn share(text: &str) -> Option<f64> {
+    let number = |text: &str| text.trim().parse::<f64>().ok();
+    let share = match (text.trim().strip_suffix('%'), text.split_once('/')) {
+        (Some(percent), _) => number(percent)? / 100.0,
+        (_, Some((over, under))) => number(over)? / number(under)?,
+        _ => number(text)?,
+    };
+    (0.0..=1.0).contains(&share).then_some(share)
+}
+
+/// The agents between two shares of the chain. Their count is rounded by itself, so that it does
+/// not depend on where they begin.
+fn between_shares(
+    field: &Field<'_>,
+    (from, to): (&str, &str),
+    agents: usize,
+) -> Read<Vec<AgentIndex>> {
+    if from.trim() == "1" {
+        return Err(field.error(
+            "this mixes an agent's number with a share; write `0` for the start of the chain",
+        ));
+    }
+    let shares = share(from).zip(share(to)).filter(|(from, to)| from < to);
+    let (from, to) = shares
+        .ok_or_else(|| field.must_be("two rising shares of the chain, such as \"1/3..2/3\""))?;
+    let count = ((to - from) * agents as f64).round().max(1.0) as usize;
+    let first = ((from * agents as f64).round() as usize).min(agents - count);
+    Ok((first as AgentIndex..).take(count).collect())
+}
+
 pub(super) fn chosen_agents(
     field: &Field<'_>,
     directory: &Directory<'_>,
@@ -112,6 +189,13 @@ pub(super) fn chosen_agents(
         })?,
         Some(text) if directory.names.exactly(text).is_some() && !text.contains("..") => {
             vec![directory.agent(field)?]
+        }
+        Some(text)
+            if let Some(ends) = text.split_once("..").filter(|ends| {
+                [ends.0, ends.1].iter().any(|end| end.contains(['.', '/', '%']))
+            }) =>
+        {
+            between_shares(field, ends, agents)?
         }
         Some(text) => {
             let number = |text: &str| {
@@ -132,7 +216,7 @@ pub(super) fn chosen_agents(
         Some(twice) => {
             Err(field.error(format!("{} is named twice; name it once", directory.describe(*twice))))
         }
-        None if chosen.is_empty() => Err(field.error(if field.path.starts_with("control") {
+        None if chosen.is_empty() => Err(field.error(if field.path == "control.agents" {
             "it names no agent; name one, or set `control.method` to `none`"
         } else {
             "it names no agent; name one"

@@ -106,7 +106,7 @@ fn share(laws: &[Law], directory: &Directory<'_>, base: Law) -> Links {
 const NEEDS_TICK: &str =
     "a real time needs the length of a tick; set `time.tick`, for example to \"10ms\"";
 
-fn duration(field: Field<'_>, clock: Clock, most: u64) -> Read<f64> {
+pub(super) fn duration(field: Field<'_>, clock: Clock, most: u64) -> Read<f64> {
     let wanted = format!("from 0 to {most} ticks, as a number or a time such as \"40ms\"");
     let ticks = match field.seconds() {
         Some(seconds) if seconds < 0.0 => return Err(field.must_be(&wanted)),
@@ -150,4 +150,29 @@ pub(super) fn check(section: &Section<'_>, law: &Law) -> Read<()> {
         }
         None => Ok(()),
     }
+}
+
+/// A warning, if a link has a delay or a jitter that lockstep rounds to nothing.
+pub(super) fn rounded_away(scenario: &crate::Scenario) -> Option<String> {
+    let mut links = scenario.links.clone();
+    let changes = scenario.events.iter().filter_map(|event| match event.action {
+        opinet_model::event::Action::Links(change) => Some(change),
+        _ => None,
+    });
+    let vanishes =
+        |law: &&Law| law.delay + law.jitter > 0.0 && Law { loss: 0.0, ..**law }.mean_age() == 0.0;
+    let Law { delay, jitter, .. } =
+        [LawChange::default()].into_iter().chain(changes).find_map(|change| {
+            links.change(&change);
+            links.laws.iter().find(vanishes).copied().filter(|_| !scenario.clock.is_wall())
+        })?;
+    let remedy = if scenario.clock.ticks_in(1.0).is_some() {
+        "shorten `time.tick`"
+    } else {
+        "delays count ticks, so use a smaller `time.dt` and more of them"
+    };
+    Some(format!(
+        "a link's delay of up to {} ticks rounds to 0, so it delays nothing; {remedy}",
+        crate::words::figure(delay + jitter, 3)
+    ))
 }

@@ -65,6 +65,9 @@ pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> 
     // The length that opinions must cross, whose square is the natural unit of time.
     let length = match shape {
         Shape::Grid { rows, columns } => rows.max(columns).to_string(),
+        Shape::Stack { sides: [layers, rows, columns] } => {
+            layers.max(rows).max(columns).to_string()
+        }
         _ => "N".to_owned(),
     };
     let time::Time { dt, ticks, hold, clock, scheme, stops_at_consensus } =
@@ -91,7 +94,7 @@ pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> 
 
     let directory = Directory::new(&wiring, &index);
     let (controlled, settings) =
-        control::read(&mut control, &directory, shape, &dynamics, ticks, &mut inputs)?;
+        control::read(&mut control, &directory, shape, &dynamics, (ticks, clock), &mut inputs)?;
     let laws = links::read(&mut links, &directory, clock, &mut inputs)?;
     inputs.warnings.extend(directory.warnings.take());
     let recorded_state = rule::recorded(&mut record, dynamics.program.as_deref())?;
@@ -140,6 +143,7 @@ pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> 
         &mut scenario.warnings,
     )?;
     events::check_links(&links, &scenario.links, &scenario)?;
+    scenario.warnings.extend(links::rounded_away(&scenario));
     let tables = [network, opinion, rule, time, control, links, consensus, record];
     for (name, Section { resolved, .. }) in [("parameters", parameters)]
         .into_iter()

@@ -28,7 +28,7 @@ const KINDS: [(&str, Kind); 6] = [
 
 /// The keys that belong to one shape alone.
 const OWN_KEYS: [(Kind, &[&str]); 3] = [
-    (Kind::Grid, &["rows", "columns"]),
+    (Kind::Grid, &["rows", "columns", "layers"]),
     (Kind::SmallWorld, &["neighbours", "rewire"]),
     (Kind::ScaleFree, &["attach"]),
 ];
@@ -49,7 +49,7 @@ pub(super) fn from_file(
     inputs: &mut Inputs<'_>,
 ) -> Read<Option<Network>> {
     if section.has("file") {
-        let keys = ["shape", "rows", "columns", "neighbours", "rewire", "attach"];
+        let keys = ["shape", "rows", "columns", "layers", "neighbours", "rewire", "attach"];
         section.forbid(&keys, "the network comes from `network.file`")?;
     }
     let Some(Graph { names, wiring, directed, weighted }) = inputs.graph(section)? else {
@@ -77,7 +77,9 @@ pub(super) fn from_shape(
 /// The number of agents, if the keys of a shape give it.
 pub(super) fn stated_size(section: &Section<'_>) -> Option<usize> {
     let count = |key| usize::try_from(section.peek(key)?.as_integer()?).ok();
-    count("agents").or_else(|| count("rows")?.checked_mul(count("columns")?))
+    count("agents").or_else(|| {
+        count("rows")?.checked_mul(count("columns")?)?.checked_mul(count("layers").unwrap_or(1))
+    })
 }
 
 fn check_size(section: &mut Section<'_>, network: Network) -> Read<Network> {
@@ -100,7 +102,7 @@ fn anchored(section: &mut Section<'_>, shape: Shape) -> Read<bool> {
 }
 
 fn generate(section: &mut Section<'_>, listed: Option<usize>, seed: u64) -> Read<Network> {
-    let default = if section.has("rows") || section.has("columns") { "grid" } else { "chain" };
+    let default = if OWN_KEYS[0].1.iter().any(|key| section.has(key)) { "grid" } else { "chain" };
     let kind = section.or("shape", default).choice(&KINDS)?;
     section.forbid(&["directed"], "only a network from a file can be directed")?;
     for (owner, keys) in OWN_KEYS.into_iter().filter(|own| own.0 != kind) {
@@ -114,9 +116,12 @@ fn generate(section: &mut Section<'_>, listed: Option<usize>, seed: u64) -> Read
         weighted: false,
     };
     if kind == Kind::Grid {
-        let (rows, columns) = sides(section, listed)?;
-        let shape = Shape::Grid { rows, columns };
-        return Ok(made(shape, network::lattice(rows, columns, anchored(section, shape)?)));
+        let sides = sides(section, listed)?;
+        let shape = match sides {
+            [1, rows, columns] => Shape::Grid { rows, columns },
+            _ => Shape::Stack { sides },
+        };
+        return Ok(made(shape, network::lattice(sides, anchored(section, shape)?)));
     }
     let least = if matches!(kind, Kind::Ring | Kind::SmallWorld) { 3 } else { 2 };
     let agents = section
@@ -154,29 +159,32 @@ fn generate(section: &mut Section<'_>, listed: Option<usize>, seed: u64) -> Read
             let attach = section.or("attach", most_links.min(2) as i64).whole(1..=most_links)?;
             made(Shape::Graph, network::scale_free(agents, attach as usize, seed))
         }
-        _ => made(Shape::Chain, network::lattice(1, agents, anchored)),
+        _ => made(Shape::Chain, network::lattice([1, 1, agents], anchored)),
     })
 }
 
-/// A side that is not given is as long as the other, or follows from the number of agents.
-fn sides(section: &mut Section<'_>, listed: Option<usize>) -> Read<(usize, usize)> {
+/// Layers, rows and columns. A side that is not given is as long as another, or follows from the
+/// number of agents.
+fn sides(section: &mut Section<'_>, listed: Option<usize>) -> Read<[usize; 3]> {
     let mut count =
         |key| section.get(key).map(|field| field.whole(1..=limits::AGENTS as u64)).transpose();
-    let (rows, columns, agents) =
-        (count("rows")?, count("columns")?, count("agents")?.or(listed.map(|count| count as u64)));
-    let other = |side: u64| agents.map_or(side, |agents| agents / side);
-    let rows = rows.or(columns.map(other)).unwrap_or(agents.map_or(10, u64::isqrt));
+    let (layers, rows, columns) = (count("layers")?, count("rows")?, count("columns")?);
+    let agents = count("agents")?.or(listed.map(|count| count as u64));
+    let (usual, layers) = (layers.filter(|&layers| layers > 1).unwrap_or(10), layers.unwrap_or(1));
+    let in_layer = agents.map(|agents| agents / layers);
+    let other = |side: u64| in_layer.map_or(side, |agents| agents / side);
+    let rows = rows.or(columns.map(other)).unwrap_or(in_layer.map_or(usual, u64::isqrt));
     let columns = columns.unwrap_or_else(|| other(rows.max(1)));
-    if !(2..=limits::AGENTS as u64).contains(&(rows * columns))
-        || agents.is_some_and(|agents| agents != rows * columns)
-    {
+    let all = (rows * columns).saturating_mul(layers);
+    if !(2..=limits::AGENTS as u64).contains(&all) || agents.is_some_and(|agents| agents != all) {
         let wanted = agents
             .map_or_else(|| format!("from 2 to {}", limits::AGENTS), |agents| agents.to_string());
-        return Err(section.error("rows", format!("a grid of {rows} by {columns} does not have {wanted} agents; set `network.rows` and `network.columns`")));
+        let depth = if layers > 1 { format!(" in {layers} layers") } else { String::new() };
+        return Err(section.error("rows", format!("a grid of {rows} by {columns}{depth} does not have {wanted} agents; set `network.rows` and `network.columns`")));
     }
     section.or("rows", rows as i64);
     section.or("columns", columns as i64);
-    Ok((rows as usize, columns as usize))
+    Ok([layers, rows, columns].map(|side| side as usize))
 }
 
 /// Multiplies every link by `network.weight`, which only a rule may make negative.

@@ -2,8 +2,9 @@
 //!
 //! Each iteration is a backward pass for a [`Policy`] and a run of the exact system under it. Since
 //! the policy corrects each segment from the state that it really starts at, neither nonlinearity
-//! nor instability can build up over the horizon. The first policy is that of the system at rest on
-//! the target. Where that is not enough, a gradual approach is tried too, and the best result wins.
+//! nor instability can build up over the horizon. Where a descent begins is up to [`starts`].
+
+mod starts;
 
 use crate::effort::Effort;
 use crate::policy::{Objective, Policy, backward};
@@ -15,6 +16,7 @@ use opinet_linalg::dot;
 use opinet_model::formula::Variable;
 use opinet_model::system::System;
 use std::cell::Cell;
+use std::rc::Rc;
 
 /// Away from its end, the horizon is cut into about this many segments.
 const SEGMENTS: usize = 32;
@@ -35,7 +37,12 @@ struct Goal {
     /// The share of the objective below which a promised gain ends the descent.
     gain: f64,
     iterations: u32,
+    /// Whether to extrapolate along valleys. That is far quicker, but may pass a better minimum by.
+    hasty: bool,
 }
+
+/// The most that a descent takes under a strong reaction.
+const STRONG_ITERATIONS: u32 = 150;
 
 /// Ticks times the length of the state, up to which an iteration takes a fraction of a second.
 const SMALL_PROBLEM: usize = 1_000_000;
@@ -56,7 +63,9 @@ pub(crate) struct Planner<'a> {
     /// Whether the reaction can amplify an error by many orders of magnitude.
     strong: bool,
     watch: Watch<'a>,
-    progress: Cell<Planning>,
+    progress: Rc<Cell<Planning>>,
+    /// The largest share of the reaction under which a diverging system was brought to the target.
+    pub mastered: Cell<f64>,
 }
 
 /// The fastest growth per tick that the reaction allows between the start and the target.
@@ -90,11 +99,24 @@ fn boundaries(problem: &Problem) -> Vec<usize> {
     boundaries
 }
 
+/// Into how many segments the horizon is cut.
+pub(crate) fn segments(problem: &Problem) -> usize {
+    boundaries(problem).len() - 1
+}
+
 impl<'a> Planner<'a> {
     pub fn new(problem: &'a Problem, watch: Watch<'a>) -> Self {
         let (pattern, boundaries) = (Pattern::new(problem), boundaries(problem));
         let strong = growth(problem) * problem.ticks as f64 > STRONG_GROWTH;
-        Self { problem, pattern, boundaries, strong, watch, progress: Cell::default() }
+        Self {
+            problem,
+            pattern,
+            boundaries,
+            strong,
+            watch,
+            progress: Rc::default(),
+            mastered: Cell::default(),
+        }
     }
 
     pub fn check(&self) -> Result<(), Stopped> {
@@ -129,7 +151,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Runs from `start` under `policy`, with this share of its step.
-    fn follow(
+    pub fn follow(
         &self,
         policy: &Policy,
         around: &Trajectory,
@@ -166,7 +188,55 @@ impl<'a> Planner<'a> {
         Ok(None)
     }
 
-    fn plain_objective(&self, beta: f64) -> Objective {
+    /// Goes on from `from` through `to`, as far as that helps, with `policy` to keep the course.
+    ///
+    /// A curved model counts only what bends upward, so its steps along a flat valley are short and
+    /// zigzag. The line through every second point follows the valley, as conjugate gradients would.
+    fn extrapolate(
+        &self,
+        policy: &Policy,
+        from: &Trajectory,
+        to: Trajectory,
+        objective: Objective,
+    ) -> Result<Trajectory, Stopped> {
+        let mut best: Option<Trajectory> = None;
+        for reach in (0..8).map(|doublings| 0.5 * 2f64.powi(doublings)) {
+            let beyond = |to: &[f64], from: &[f64]| {
+                to.iter().zip(from).map(|(to, from)| to + reach * (to - from)).collect()
+            };
+            let around = Trajectory {
+                controls: to
+                    .controls
+                    .iter()
+                    .zip(&from.controls)
+                    .map(|(&to, from)| objective.effort.moved(to, reach * (to - from)))
+                    .collect(),
+                states: to
+                    .states
+                    .iter()
+                    .zip(&from.states)
+                    .map(|(to, from)| beyond(to, from))
+                    .collect(),
+                ..Trajectory::default()
+            };
+            let further = self.follow(
+                policy,
+                &around,
+                &objective.effort,
+                0.0,
+                &to.states[0][..self.problem.agents()],
+            )?;
+            match further.filter(|further| {
+                objective.of(further) < objective.of(best.as_ref().unwrap_or(&to))
+            }) {
+                Some(further) => best = Some(further),
+                None => break,
+            }
+        }
+        Ok(best.unwrap_or(to))
+    }
+
+    pub fn plain_objective(&self, beta: f64) -> Objective {
         Objective { beta, effort: Effort::plain(self.problem), curved: false, urgency: 0.0 }
     }
 
@@ -181,7 +251,7 @@ impl<'a> Planner<'a> {
         let mut objective = plain;
         let least_share = BARRIER_SHARES.1.max(goal.gain);
         let mut share = if self.problem.limit.is_some() { BARRIER_SHARES.0 } else { 0.0 };
-        let mut iterations = 0;
+        let (mut iterations, mut before) = (0, None);
         loop {
             let scale = plain.of(&trajectory);
             let barrier = share * scale / trajectory.controls.len() as f64;
@@ -195,7 +265,12 @@ impl<'a> Planner<'a> {
             let small = gain <= goal.gain.max(0.3 * share);
             let next = self.search(&policy, &trajectory, objective, if small { 1 } else { 12 })?;
             let settled = small || next.is_none();
-            trajectory = next.unwrap_or(trajectory);
+            if let Some(mut next) = next {
+                if let Some(before) = before.as_ref().filter(|_| !settled) {
+                    next = self.extrapolate(&policy, before, next, objective)?;
+                }
+                before = Some(std::mem::replace(&mut trajectory, next)).filter(|_| goal.hasty);
+            }
             iterations += 1;
             if settled && share <= least_share || iterations == goal.iterations {
                 let converged = gain <= CONVERGED && share <= least_share;
@@ -207,57 +282,12 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Starts from the policy of the system at rest on the target.
-    fn directly(&self, beta: f64) -> Result<Option<Minimum>, Stopped> {
-        let (system, objective) = (&self.problem.system, self.plain_objective(beta));
-        let Some(rest) = self.uncontrolled(&part_way(system, 0.0))? else { return Ok(None) };
-        // The cost is not known yet; a share of that of moving the mean evenly is a safe guess.
-        let distances = system.initial.iter().map(|y| (y - system.rule.target).abs()).sum::<f64>();
-        let scale = distances.powi(2)
-            / (system.rule.scope.dt * rest.controls.len() as f64).max(beta)
-            / 100.0;
-        let policy = self.policy(&rest, objective, scale)?;
-        let first = self.follow(&policy, &rest, &objective.effort, 1.0, &system.initial)?;
-        drop((policy, rest));
-        self.descend(
-            first,
-            objective,
-            Goal { iterations: self.usual_iterations(), ..self.final_goal() },
-        )
-    }
-
-    /// Starts without control, and lowers `beta` and `urgency` in stages.
-    ///
-    /// Under a strong reaction, errors on the way must count at first, or the path idles on a
-    /// plateau that descent leaves only slowly. At an urgency of 1, an error costs about as much as
-    /// the control that holds it still.
-    fn gradually(&self, beta: f64, urgency: f64) -> Result<Option<Minimum>, Stopped> {
-        let system = &self.problem.system;
-        let urgency =
-            urgency * system.agents() as f64 * growth(self.problem).powi(2) / system.rule.scope.dt;
-        let last = Objective { curved: self.strong, ..self.plain_objective(beta) };
-        let mut trajectory = self.uncontrolled(&system.initial)?;
-        for stage in 0..6 {
-            let eased = Objective { beta: beta.max(0.1 * 1e-2f64.powi(stage)), ..last };
-            let objective = Objective { urgency: urgency * 0.1f64.powi(stage), ..eased };
-            let goal = if self.strong {
-                Goal { gain: 1e-4, iterations: 60 }
-            } else {
-                Goal { gain: 1e-2, iterations: 8 }
-            };
-            trajectory = self
-                .descend(trajectory, objective, self.within_budget(goal))?
-                .map(|minimum| minimum.trajectory);
-        }
-        self.descend(trajectory, last, self.final_goal())
-    }
-
     /// The last step leaves a fraction of what it promised. A small problem is cheap to polish to
     /// the sixth digit of the controls' effects; a large one stops at the sixth of the cost.
     fn final_goal(&self) -> Goal {
         let small = self.problem.ticks * self.problem.dimension() < SMALL_PROBLEM;
-        let iterations = if self.strong { 150 } else { self.usual_iterations() };
-        self.within_budget(Goal { gain: if small { 1e-8 } else { 1e-5 }, iterations })
+        let iterations = if self.strong { STRONG_ITERATIONS } else { self.usual_iterations() };
+        self.within_budget(Goal { gain: if small { 1e-8 } else { 1e-5 }, iterations, hasty: false })
     }
 
     /// Several times what a problem takes that has no other minimum near.
@@ -281,24 +311,5 @@ impl<'a> Planner<'a> {
     /// The iterations taken so far.
     pub fn iterations(&self) -> u32 {
         self.progress.get().iteration
-    }
-
-    /// The best minimum found; absent if every attempt diverged.
-    pub fn solve(&self, beta: f64) -> Result<Option<Minimum>, Stopped> {
-        let direct = self.directly(beta)?;
-        let smooth = !self.strong || self.iterations() <= self.usual_iterations() / 2;
-        if smooth && direct.as_ref().is_some_and(|minimum| minimum.converged) {
-            return Ok(direct);
-        }
-        let mut found = vec![direct];
-        for &urgency in if self.strong { &[1.0, 0.1][..] } else { &[0.0] } {
-            found.push(self.gradually(beta, urgency)?);
-        }
-        // Between two that are as good, prefer one that is known to be a minimum.
-        let value = |minimum: &Minimum| {
-            self.plain_objective(beta).of(&minimum.trajectory)
-                * if minimum.converged { 1.0 } else { 1.0 + CONVERGED }
-        };
-        Ok(found.into_iter().flatten().min_by(|a, b| value(a).total_cmp(&value(b))))
     }
 }
