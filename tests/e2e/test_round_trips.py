@@ -166,7 +166,7 @@ def write_edgelist(dice, data):
     else:
         networkx.write_edgelist(graph, file, delimiter=between, data=data)
     weight = {False: {"weight": "none"}, True: {}, "weights": {"weight": 3}}[data]
-    outright = layout("network", separator=separator(between), header=False)
+    outright = layout("network", separator=separator(between), decimal=".", header=False)
     return edge_list(graph, file, outright, **weight)
 
 
