@@ -5,6 +5,8 @@ mod attributes;
 mod draft;
 mod edge_layout;
 mod edge_list;
+mod edge_start;
+mod edge_weight;
 mod gexf;
 mod gml;
 mod graphml;
