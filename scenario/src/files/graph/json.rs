@@ -17,9 +17,14 @@ struct Document<'a> {
     nodes: Option<Vec<&'a RawValue>>,
     #[serde(borrow, alias = "edges")]
     links: Option<Vec<&'a RawValue>>,
+    /// Graphology says here whether links have a direction.
+    #[serde(default)]
+    options: Value,
     adjacency: Option<IgnoredAny>,
     elements: Option<IgnoredAny>,
 }
+
+const ENDS: [[&str; 2]; 2] = [["source", "from"], ["target", "to"]];
 
 /// An id as text. Python's tuples have become lists, and are written as Python would.
 fn text(value: &Value) -> String {
@@ -36,10 +41,10 @@ fn text(value: &Value) -> String {
 /// Each of `raw`, which are parts of the file in their order, with its line.
 fn objects<'a>(
     file: &'a File,
-    raw: Vec<&'a RawValue>,
+    raw: &'a [&'a RawValue],
 ) -> impl Iterator<Item = Result<(Map<String, Value>, usize), InputError>> {
     let (mut line, mut counted) = (1, 0);
-    raw.into_iter().map(move |raw| {
+    raw.iter().map(move |raw| {
         let position = raw.get().as_ptr() as usize - file.text.as_ptr() as usize;
         line += file.text[counted..position].matches('\n').count();
         counted = position;
@@ -65,10 +70,11 @@ pub(super) fn read(draft: &mut Draft<'_>) -> Result<(), InputError> {
         };
         return Err(file.whole_error(format!("{format}; write it with `networkx.node_link_data`")));
     };
-    draft.directed = document.directed;
+    let kind = document.options["type"].as_str();
+    draft.directed = document.directed || kind == Some("directed");
     // D3 refers to nodes by their positions, unless their ids are numbers.
     let (mut ids, mut has_ids, mut has_numbers) = (Vec::new(), false, false);
-    for found in objects(file, document.nodes.unwrap_or_default()) {
+    for found in objects(file, &document.nodes.unwrap_or_default()) {
         let (node, line) = found?;
         let label = node.get("label").or(node.get("name")).filter(|label| !label.is_null());
         let id = node.get("id").or(node.get("key"));
@@ -78,7 +84,18 @@ pub(super) fn read(draft: &mut Draft<'_>) -> Result<(), InputError> {
         let declared = draft.nodes.declare(&ids[ids.len() - 1], line)?;
         draft.nodes.label(declared, &label.map(text).unwrap_or_default());
     }
-    for found in objects(file, links) {
+    // Where ids are digits in quotes, one number that is no id shows that all are positions.
+    let has_stray = |link: &Map<String, Value>| {
+        ENDS.as_flattened()
+            .iter()
+            .filter_map(|&key| link.get(key)?.as_u64())
+            .any(|end| !draft.nodes.has(&end.to_string()))
+    };
+    let by_position = !has_numbers
+        && (!has_ids
+            || !ids.iter().any(|id| id.parse::<u64>().is_ok())
+            || objects(file, &links).flatten().any(|found| has_stray(&found.0)));
+    for found in objects(file, &links) {
         let (mut link, line) = found?;
         let mut end = |keys: [&str; 2]| {
             let missing = || file.error(line, format!("this link has no `{}`; add it", keys[0]));
@@ -86,18 +103,15 @@ pub(super) fn read(draft: &mut Draft<'_>) -> Result<(), InputError> {
                 .shift_remove(keys[0])
                 .or_else(|| link.shift_remove(keys[1]))
                 .ok_or_else(missing)?;
-            Ok(match (text(&end), end.as_u64()) {
-                (id, _) if has_ids && draft.nodes.has(&id) => id,
-                (_, Some(position)) if !has_numbers && position < ids.len() as u64 => {
-                    ids[position as usize].clone()
-                }
-                (id, _) => id,
-            })
+            let placed = end.as_u64().filter(|_| by_position).and_then(|at| ids.get(at as usize));
+            // Once D3 has drawn a graph, its links hold whole nodes.
+            Ok(placed.cloned().unwrap_or_else(|| text(end.get("id").unwrap_or(&end))))
         };
-        let ends: [Result<String, InputError>; 2] =
-            [end(["source", "from"]), end(["target", "to"])];
+        let ends: [Result<String, InputError>; 2] = ENDS.map(&mut end);
         let [from, to] = ends;
-        let edge = draft.edge([&from?, &to?], None, line);
+        let directed =
+            (kind == Some("mixed")).then(|| link.get("undirected") != Some(&true.into()));
+        let edge = draft.edge([&from?, &to?], directed, line);
         // Graphology keeps attributes one level down.
         let nested = link.get("attributes").and_then(Value::as_object);
         for (name, value) in nested.unwrap_or(&link).iter().filter(|entry| !entry.1.is_null()) {
