@@ -64,7 +64,11 @@ pub(super) fn recognise<'t>(
     if (table.len() - size).checked_sub(1).is_some_and(|above| names_ends(table.row(above))) {
         return Ok(None);
     }
-    if square.headed && square.labelled && size > 3 {
+    // Three headings over two rows head an edge list, unless they are the rows' labels.
+    if size == 2 && square.labelled && !square.matched && !square.corner.is_empty() {
+        return Ok(None);
+    }
+    if square.matched && size > 3 {
         return Ok(Some(square));
     }
     let (hollow, symmetric) =
@@ -77,13 +81,17 @@ pub(super) fn recognise<'t>(
     };
     // Labels on one side alone may be the first row or column of an edge list.
     let one_sided = square.headed != square.labelled && (square.labelled || !has_words);
-    let no_edges = !one_sided && !(0..size).all(is_edge);
+    let misfits = if one_sided { 0 } else { (0..size).filter(|&row| !is_edge(row)).count() };
+    let no_edges = misfits > 0;
     let is_framed = square.headed && !one_sided;
-    if size > 3 && (hollow || symmetric || no_edges) || size == 3 && is_framed && hollow {
+    if size > 3 && (hollow || symmetric || misfits > 1) || size == 3 && is_framed && hollow {
         return Ok(Some(square));
     }
     // `0 1` over `1 0` is the same network either way.
-    if !(no_edges || hollow && (size == 3 || square.labelled && has_words)) {
+    if !(no_edges
+        || size > 3 && is_framed && square.labelled
+        || hollow && (size == 3 || square.labelled && has_words))
+    {
         return Ok(None);
     }
     let problem = format!(

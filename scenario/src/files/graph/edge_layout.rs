@@ -2,13 +2,13 @@
 
 use super::attributes::WEIGHT;
 use super::edge_start::find_start;
-use super::edge_weight::{is_date, weight};
+use super::edge_weight::{holds_instants, is_date, weight};
 use crate::files::column::{Role, heading};
 use crate::files::names::integer;
 use crate::files::said::Separator;
-use crate::files::table::{Frame, Table};
+use crate::files::table::{Frame, Row, Table, number};
 use opinet_model::InputError;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 /// The headings of the two ends come in pairs, which stand in the same places here.
 const FROM: Role = Role {
@@ -40,6 +40,8 @@ pub(super) struct Layout<'t> {
     pub frame: Frame<'t>,
     pub ends: [usize; 2],
     pub weight: Option<usize>,
+    /// Whether the scenario, or headings that we know, named the ends.
+    pub by_heading: bool,
     /// Gephi's column that gives each edge its direction.
     pub kind: Option<usize>,
     /// NetworkX's column of attributes.
@@ -48,6 +50,29 @@ pub(super) struct Layout<'t> {
 
 pub(super) fn has_known_ends<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
     [FROM, TO].iter().all(|role| cells.clone().any(|cell| role.knows(cell)))
+        || !twins(cells).is_empty()
+}
+
+/// The pairs of headings that differ only in a word for an end, as `sender_id` and `receiver_id` do.
+fn twins<'a>(cells: impl Iterator<Item = &'a str>) -> Vec<[usize; 2]> {
+    const WORDS: [(&str, &str); 6] = [
+        ("source", "target"),
+        ("from", "to"),
+        ("src", "dst"),
+        ("sender", "receiver"),
+        ("sender", "recipient"),
+        ("origin", "destination"),
+    ];
+    let headings: Vec<String> = cells.map(heading).collect();
+    let columns: HashMap<&str, usize> = headings.iter().map(String::as_str).zip(0..).collect();
+    let twin = |cell: &String| {
+        WORDS.iter().find_map(|(from, to)| {
+            let before = cell.strip_prefix(from).map(|rest| format!("{to}{rest}"));
+            let after = || cell.strip_suffix(from).map(|rest| format!("{rest}{to}"));
+            columns.get(before.or_else(after)?.as_str()).copied()
+        })
+    };
+    headings.iter().zip(0..).filter_map(|(cell, from)| Some([from, twin(cell)?])).collect()
 }
 
 pub(super) fn direction(cell: &str) -> Option<bool> {
@@ -75,7 +100,12 @@ pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout
     }
     let find = || if is_konect { Ok(0) } else { find_start(table) };
     let frame = Frame::new(table, find, |cells| has_known_ends(cells.iter().map(String::as_str)))?;
-    for row in table.rows(0..frame.titles).filter(|_| file.said.header.is_none()).take(3) {
+    // A line of counts has had its own warning.
+    let is_title = |row: &Row<'_>| {
+        file.said.header.is_none()
+            && (row.len() == 1 || row.cells().any(|cell| integer(cell).is_none()))
+    };
+    for row in table.rows(0..frame.titles).filter(is_title).take(3) {
         file.warn(format!(
             "line {} was taken for a title, not an edge: {}",
             row.line(),
@@ -93,6 +123,15 @@ pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout
         .collect();
     free.retain(|&column| frame.cells(column).any(|cell| !cell.is_empty()));
     let (ends, by_heading) = ends(&frame, &free, is_konect)?;
+    let is_flag = |&column: &usize| frame.cells(column).all(|cell| ["0", "1"].contains(&cell));
+    if frame.indexed && !by_heading && !frame.is_numeric(0) && free.iter().all(is_flag) {
+        let problem = format!(
+            "this may be a table of who belongs to what, which must be rewritten with a row for each 1, or links between the nodes 0 and 1; for that, set `{}` and `{}`",
+            file.key(FROM.key),
+            file.key(TO.key)
+        );
+        return Err(file.error(columns.line, problem));
+    }
     free.retain(|column| !ends.contains(column));
     let weight = match dictionary {
         Some(_) => None,
@@ -108,7 +147,7 @@ pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout
     columns.note_ignored(|column| {
         ends.contains(&column) || [weight, kind, dictionary].contains(&Some(column))
     });
-    Ok(Layout { frame, ends, weight, kind, dictionary })
+    Ok(Layout { frame, ends, weight, by_heading, kind, dictionary })
 }
 
 /// The share of their values that two columns have in common.
@@ -158,11 +197,21 @@ fn ends(
                 [first, second, ..] => return Err(either([first, second])),
             }
         }
+        // `date_from` and `date_to` are twins too, so they must lead, or share a node.
+        if let [pair] = twins(columns.headings.iter().map(String::as_str))[..]
+            && pair.iter().all(|column| free.contains(column) && !frame.cells(*column).all(is_date))
+            && (free.starts_with(&pair)
+                || free.starts_with(&[pair[1], pair[0]])
+                || free.len() == 3 && overlap(frame, pair) > 0.0)
+        {
+            return Ok((pair, false));
+        }
     }
     let taken =
         [columns.said(&WEIGHT).unwrap_or_default().flatten(), said[0].flatten(), said[1].flatten()];
     let is_aside = |column: usize| {
-        [WEIGHT, ASIDE].iter().any(|role| role.knows(&columns.headings[column])) && free.len() > 2
+        [WEIGHT, ASIDE].iter().any(|role| role.knows(&columns.headings[column]))
+            && frame.data_columns().len() > 2
     };
     let rest: Vec<usize> = free
         .iter()
@@ -177,7 +226,7 @@ fn ends(
         ([from, to], &[a, b]) if said == [None, None] => Ok((if from == Some(b) || to == Some(a) { [b, a] } else { [a, b] }, false)),
         (_, &[a, b, ..]) if is_konect && said == [None, None] => Ok(([a, b], false)),
         (_, &[a, b, c]) if said == [None, None] => match (frame.is_numeric(c), frame.is_numeric(a) && !frame.is_numeric(b)) {
-            (true, false) if !leads_with_a_counter(frame, [a, b, c]) => Ok(([a, b], false)),
+            (true, false) if !leads_with_no_node(frame, [a, b, c]) => Ok(([a, b], false)),
             (false, _) if frame.cells(c).all(is_date) || frame.headed && overlap(frame, [a, b]) > 0.0 && overlap(frame, [a, c]) + overlap(frame, [b, c]) == 0.0 => Ok(([a, b], false)),
             (false, true) if frame.counts_rows(a) => Ok(([b, c], false)),
             (false, false) if !frame.headed => Err(file.error(
@@ -197,15 +246,34 @@ fn ends(
     }
 }
 
-/// Whether the first of three columns of numbers looks like times or row numbers, before two nodes.
-fn leads_with_a_counter(frame: &Frame<'_>, [a, b, c]: [usize; 3]) -> bool {
+/// Whether the first of three columns of numbers looks like times, row numbers or weights, before two nodes.
+fn leads_with_no_node(frame: &Frame<'_>, [a, b, c]: [usize; 3]) -> bool {
     let could_be_ends =
         frame.rows().all(|row| row.cell(b) != row.cell(c) && integer(row.cell(c)).is_some());
-    let Some(first) = frame.integers(a).filter(|first| {
-        could_be_ends && first.is_sorted() && first.chunk_by(|a, b| a == b).count() > 2
-    }) else {
+    let is_fraction = |cell: &str| number::parse(cell).is_some_and(|value| value.fract() != 0.0);
+    if !could_be_ends {
         return false;
-    };
+    }
+    if (frame.cells(a).any(is_fraction) || holds_instants(frame, a))
+        && frame.integers(b).is_some()
+        && !holds_instants(frame, b)
+        && overlap(frame, [a, b]) < 0.5
+    {
+        return true;
+    }
+    let Some(first) = frame.integers(a).filter(|first| first.is_sorted()) else { return false };
+    let steps = first.chunk_by(|a, b| a == b).count();
+    // SocioPatterns records contacts every 20 seconds.
+    if steps > 1
+        && first.iter().all(|time| time % 20 == 0)
+        && frame.cells(b).any(|cell| integer(cell).is_some_and(|id| id % 10 != 0))
+        && overlap(frame, [a, b]) == 0.0
+    {
+        return true;
+    }
+    if steps <= 2 {
+        return false;
+    }
     // A chain or a ring lists its nodes in order too.
     let is_chain =
         || frame.cells(b).zip(&first[1..]).all(|(cell, next)| integer(cell) == Some(*next));

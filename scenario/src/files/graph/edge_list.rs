@@ -6,6 +6,7 @@ use crate::files::column::heading;
 use crate::files::names::integer;
 use crate::files::table::{Frame, Table, number};
 use opinet_model::{InputError, excerpt};
+use std::cell::LazyCell;
 
 /// What KONECT's first line says, as in `% asym unweighted`.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,7 +30,8 @@ fn konect(table: &Table<'_>) -> Option<Konect> {
 pub(super) fn read(table: &Table<'_>, draft: &mut Draft<'_>) -> Result<(), InputError> {
     let (file, konect) = (table.file, konect(table));
     let layout = edge_layout::settle(table, konect.is_some())?;
-    let Layout { frame, ends, weight, kind, dictionary } = &layout;
+    let Layout { frame, ends, weight, by_heading, kind, dictionary } = &layout;
+    refuse_missing_nodes(frame, *ends)?;
     draft.directed = konect == Some(Konect::Directed);
     let mut prose =
         table.comments().iter().take(5).flat_map(|comment| comment.1.split_whitespace());
@@ -60,6 +62,10 @@ pub(super) fn read(table: &Table<'_>, draft: &mut Draft<'_>) -> Result<(), Input
                 "a node is missing, or its name runs over two lines; give each row two",
             ));
         }
+        // Headings that only tell the direction leave the agents in the order of the cells.
+        if !by_heading && ends[1] < ends[0] {
+            draft.nodes.get(ids[1], line);
+        }
         let directed = kind.and_then(|column| edge_layout::direction(row.cell(column)));
         let edge = match sides {
             [Some(left), Some(right)] => draft.edge(
@@ -75,6 +81,22 @@ pub(super) fn read(table: &Table<'_>, draft: &mut Draft<'_>) -> Result<(), Input
         }
     }
     refuse_hidden_rows(&layout, draft)
+}
+
+/// Among nodes that are all numbers, R's `NA` and pandas's `nan` are gaps and no names.
+fn refuse_missing_nodes(frame: &Frame<'_>, ends: [usize; 2]) -> Result<(), InputError> {
+    let is_gap = |id: &str| ["NA", "NaN", "nan", "<NA>", "None", "NULL", "#N/A"].contains(&id);
+    let ids = frame.rows().flat_map(|row| ends.map(|column| (row.line(), row.cell(column))));
+    let mut words = ids.filter(|found| integer(found.1).is_none());
+    match words.next() {
+        Some((line, id)) if is_gap(id) && words.all(|found| is_gap(found.1)) => {
+            Err(frame.table.file.error(
+                line,
+                format!("`{id}` stands for a missing node; fill it in, or remove the row"),
+            ))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// The keys and values of a dictionary that Python has printed, such as `{'weight': np.int64(2)}`.
@@ -108,6 +130,7 @@ fn entries(cell: &str) -> impl Iterator<Item = (&str, &str)> {
 fn refuse_hidden_rows(layout: &Layout<'_>, draft: &Draft<'_>) -> Result<(), InputError> {
     let Layout { frame, ends, weight, .. } = layout;
     let Frame { table, columns, .. } = frame;
+    let is_named = LazyCell::new(|| frame.cells(ends[0]).any(|id| integer(id).is_none()));
     let is_row = |(line, text): &&(usize, String)| {
         let cells = table.cells_of(text);
         if *line == columns.line
@@ -122,13 +145,13 @@ fn refuse_hidden_rows(layout: &Layout<'_>, draft: &Draft<'_>) -> Result<(), Inpu
             || integer(bare).is_some()
             || heading(bare).is_empty();
         let has_node = ends.iter().any(|&end| draft.nodes.has(&cells[end]));
-        let is_named = || frame.rows().any(|row| integer(row.cell(ends[0])).is_none());
+
         weight.is_none_or(|column| number::is_meant(&cells[column]))
             && (draft.nodes.has(&cells[0])
                 || !switched_off
                     && (has_node
                         || layout.dictionary.is_some()
-                        || *line > columns.line && is_named()))
+                        || *line > columns.line && *is_named))
     };
     let doubtful = table
         .comments()

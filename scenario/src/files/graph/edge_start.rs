@@ -120,12 +120,18 @@ fn numbered_start(table: &Table<'_>, at: usize) -> Result<usize, InputError> {
         [rows, columns, edges] if rows == columns => (rows, edges),
         _ => return Ok(at),
     };
-    if edges != below.len() as i128
+    // Counts come before a header, not after it.
+    let is_headed = at > 0 && table.row(at - 1).len() == row.len();
+    if is_headed
+        || edges != below.len() as i128
         || !ids().all(|id| integer(id).is_some_and(|id| (0..=nodes).contains(&id)))
     {
         return Ok(at);
     }
     let distinct: HashSet<i128> = ids().filter_map(integer).collect();
+    if distinct.len() as i128 > nodes {
+        return Ok(at);
+    }
     if row.len() == table.last().len()
         && (distinct.len() as i128 != nodes || distinct.contains(&nodes))
     {

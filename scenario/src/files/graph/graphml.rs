@@ -53,16 +53,17 @@ pub(super) fn read(draft: &mut Draft<'_>) -> Result<(), InputError> {
     xml::walk(file, &mut document)?;
     xml::check_graphs(file, document.graphs)?;
     let Document { draft, names, data, .. } = document;
-    let name = |datum: &'_ Datum| names.get(&datum.key).unwrap_or(&datum.key).clone();
+
     // A label wins over a name.
     for wanted in ["name", "label"] {
         for datum in &data {
+            let name = names.get(&datum.key).unwrap_or(&datum.key);
             match datum.owner {
-                Open::Node(node) if name(datum).eq_ignore_ascii_case(wanted) => {
+                Open::Node(node) if name.eq_ignore_ascii_case(wanted) => {
                     draft.nodes.label(node, &datum.text)
                 }
                 Open::Edge(edge) if wanted == "name" && !datum.text.trim().is_empty() => {
-                    draft.attributes.set(Some(edge), &name(datum), &datum.text, datum.line);
+                    draft.attributes.set(Some(edge), name, &datum.text, datum.line);
                 }
                 _ => {}
             }

@@ -153,6 +153,14 @@ impl<'t> Frame<'t> {
 
     fn check_widths(&self) -> Result<(), InputError> {
         let width = self.width();
+        // Readers look down every column, which must not take far longer than reading the file.
+        let written: usize = self.rows().map(Row::written).sum();
+        if width.saturating_mul(self.rows().len()) > 20 * written + 1_000_000 {
+            let problem = format!(
+                "there are {width} columns, but the rows have far fewer cells; make all rows alike"
+            );
+            return Err(self.table.file.error(self.columns.line, problem));
+        }
         let misfits = |row: &Row<'_>| row.len() > width || !self.headed && row.written() < width;
         let Some(row) = self.rows().find(misfits) else { return Ok(()) };
         let hint = match self.table.separator {
