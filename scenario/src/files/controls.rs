@@ -7,7 +7,7 @@ use super::said::Separator;
 use super::table::{Frame, OPENING_ROWS, Row, Table, number};
 use crate::words::counted;
 use opinet_model::{AgentIndex, InputError, Tick, excerpt};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 const TICK: Role = Role { key: "tick", holds: "the ticks", ranks: &["tick", "k step"] };
 const TIME: Role = Role { key: "time", holds: "the times", ranks: &["time", "t"] };
@@ -18,6 +18,12 @@ pub(crate) struct Wanted<'a, 'n> {
     pub dt: f64,
     pub agents: &'a [AgentIndex],
     pub names: &'a Names<'n>,
+}
+
+impl Wanted<'_, '_> {
+    fn controlled(&self) -> HashSet<usize> {
+        self.agents.iter().map(|&agent| agent as usize).collect()
+    }
 }
 
 /// For each tick, a value for each controlled agent.
@@ -97,7 +103,9 @@ fn find_start(table: &Table<'_>, wanted: &Wanted<'_, '_>) -> usize {
     let first = opening.clone().position(is_data).unwrap_or(table.len() - 1);
     // Headings may be whole numbers: pandas's 0, 1, 2, …, or the agents.
     let top = table.row(first);
-    let is_agent = |cell: &str| position_of(wanted, cell).is_some();
+    let controlled = wanted.controlled();
+    let is_agent =
+        |cell: &str| agent_of(wanted.names, cell).is_some_and(|agent| controlled.contains(&agent));
     let is_header = top.cell(0).is_empty() && top.counts_columns(1)
         || (table.len() - first) as Tick == wanted.ticks + 1
             && (top.counts_columns(0)
@@ -131,11 +139,6 @@ fn agent_of(names: &Names<'_>, cell: &str) -> Option<usize> {
     })
 }
 
-fn position_of(wanted: &Wanted<'_, '_>, cell: &str) -> Option<usize> {
-    let agent = agent_of(wanted.names, cell)?;
-    wanted.agents.iter().position(|&controlled| controlled as usize == agent)
-}
-
 struct Layout {
     tick: Option<usize>,
     time: Option<usize>,
@@ -159,14 +162,21 @@ fn layout(frame: &Frame<'_>, wanted: &Wanted<'_, '_>) -> Result<Layout, InputErr
         .data_columns()
         .filter_map(|column| Some((column, agent_of(wanted.names, &columns.headings[column])?)))
         .collect();
-    let is_free = |column: &usize| {
-        said.as_ref().map_or(
-            !named.get(column).is_some_and(|&agent| wanted.agents.contains(&(agent as AgentIndex))),
-            |said| !said.contains(column),
-        )
+    let controlled = wanted.controlled();
+    let taken: HashSet<usize> = match &said {
+        Some(said) => said.iter().copied().collect(),
+        None => named
+            .iter()
+            .filter(|found| controlled.contains(found.1))
+            .map(|found| *found.0)
+            .collect(),
     };
+    let is_free = |column: &usize| !taken.contains(column);
     let mut tick = columns.settle(&TICK, frame.data_columns().filter(is_free))?;
     let mut time = columns.settle(&TIME, frame.data_columns().filter(is_free))?;
+    if frame.indexed && said.is_none() && tick.is_none() && file.said.pick(TICK.key).is_none() {
+        refuse_row_names(frame, wanted)?;
+    }
     let mut rest: Vec<usize> =
         frame.data_columns().filter(|&column| ![tick, time].contains(&Some(column))).collect();
     let controls = if let Some(said) = said {
@@ -189,6 +199,69 @@ fn layout(frame: &Frame<'_>, wanted: &Wanted<'_, '_>) -> Result<Layout, InputErr
         )));
     }
     Ok(Layout { tick, time, controls })
+}
+
+/// Row names are passed over, unless they say that the rows are not the ticks in order.
+fn refuse_row_names(frame: &Frame<'_>, wanted: &Wanted<'_, '_>) -> Result<(), InputError> {
+    let (file, key) = (frame.table.file, frame.table.file.key(TICK.key));
+    let is_shuffled = |mut index: Vec<i128>| {
+        !index.is_sorted() && {
+            index.sort_unstable();
+            index.into_iter().eq(0..frame.rows().len() as i128)
+        }
+    };
+    let problem = if frame.integers(0).is_some_and(is_shuffled) {
+        format!(
+            "the row names may be ticks, or an index that means nothing; set `{key}` to {} or to \"none\"",
+            frame.columns.value(0)
+        )
+    } else if frame
+        .cells(0)
+        .all(|cell| integer(cell).is_none() && wanted.names.find(cell).is_some())
+    {
+        format!(
+            "its rows are named after nodes, but must be ticks; transpose it, or set `{key}` to \"none\" if they are ticks in order"
+        )
+    } else {
+        return Ok(());
+    };
+    Err(file.error(frame.columns.line, problem))
+}
+
+/// Columns under headings of no known form: by a node's name within each, or else as they stand.
+fn loosely_headed(
+    frame: &Frame<'_>,
+    wanted: &Wanted<'_, '_>,
+    columns: Vec<usize>,
+) -> Result<Vec<usize>, String> {
+    let (file, headings) = (frame.table.file, &frame.columns.headings);
+    let agent_in = |column: usize| {
+        let words = headings[column]
+            .split(|c: char| !c.is_alphanumeric())
+            .filter(|word| integer(word).is_none());
+        let mut agents = words.filter_map(|word| wanted.names.exactly(word));
+        agents.next().filter(|_| agents.next().is_none())
+    };
+    let of_agent: HashMap<usize, usize> =
+        columns.iter().filter_map(|&column| Some((agent_in(column)?, column))).collect();
+    let by_name: Option<Vec<usize>> =
+        wanted.agents.iter().map(|&agent| of_agent.get(&(agent as usize)).copied()).collect();
+    if let Some(found) = by_name.filter(|found| found.len() == columns.len()) {
+        return Ok(found);
+    }
+    let number_in =
+        |&column: &usize| integer(headings[column].trim_matches(|c: char| !c.is_ascii_digit()));
+    match columns.iter().map(number_in).collect::<Option<Vec<i128>>>() {
+        Some(numbers) if !numbers.is_sorted() => {
+            return Err("the columns may count in the order that they stand in, or in that of the numbers in their headings".to_owned());
+        }
+        None if columns.len() > 1 => file.warn(format!(
+            "its headings name no agents, so its columns were taken in the order of `control.agents`; list them in `{}` to confirm that",
+            file.key("controls")
+        )),
+        _ => {}
+    }
+    Ok(columns)
 }
 
 /// The columns of controls among `rest`: by the agents, or as `u1`, `u2`, …, or else all that
@@ -242,7 +315,11 @@ fn headed(
                 "{} names an agent, but not all of `control.agents` have a column",
                 label(column)
             )),
-            None => Ok(rest.iter().copied().filter(|&column| frame.is_numeric(column)).collect()),
+            None => loosely_headed(
+                frame,
+                wanted,
+                rest.iter().copied().filter(|&column| frame.is_numeric(column)).collect(),
+            ),
         },
     }
 }

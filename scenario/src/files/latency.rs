@@ -66,6 +66,7 @@ impl Unit {
 fn says_one_way(text: &str) -> bool {
     let text = text.to_lowercase();
     ["one-way", "one way", "one_way", "oneway"].iter().any(|words| text.contains(words))
+        || text.split(|c: char| !c.is_alphabetic()).any(|word| word == "owd")
 }
 
 /// An entry, and the unit that its own cell gives.
@@ -89,8 +90,8 @@ pub(crate) fn read(
     let table = Table::new(file, None, names)?;
     let is_list = |row: &super::table::Row<'_>| {
         let has =
-            |words: [&str; 2]| row.cells().any(|cell| words.contains(&heading(cell).as_str()));
-        has(["from", "source"]) && has(["to", "target"])
+            |words: [&str; 3]| row.cells().any(|cell| words.contains(&heading(cell).as_str()));
+        has(["from", "source", "src"]) && has(["to", "target", "dst"])
     };
     if let Some(row) = table.rows_from(0).take(3).find(is_list) {
         return Err(file.error(
@@ -203,6 +204,10 @@ fn unit(
     };
     if let Some(unit) = said.or_else(|| Unit::named_in(&square.corner)) {
         return Ok(Some(unit));
+    }
+    let is_nano = |word: &str| ["ns", "nsec", "nanos", "nanoseconds"].contains(&word);
+    if square.corner.split(|c: char| !c.is_alphabetic()).any(is_nano) {
+        return Err(file.whole_error("its corner says nanoseconds, which opinet does not read; divide by 1,000 and set `links.matrix_unit` to \"us\""));
     }
     let median = *times.select_nth_unstable_by(middle, f64::total_cmp).1;
     let mentioned =

@@ -97,6 +97,15 @@ impl<'a> Names<'a> {
             .or_else(|| *self.alike.get_or_init(index).get(&likeness(cell))?)
     }
 
+    /// As [`Self::order`] without the reason, in time that does not grow with the network.
+    pub fn fit<'c>(
+        &self,
+        cells: impl ExactSizeIterator<Item = &'c str> + Clone,
+        by: By,
+    ) -> Option<Vec<usize>> {
+        (self.is_empty() || cells.len() == self.list.len()).then(|| self.order(cells, by).ok())?
+    }
+
     /// The agent of each cell, if they are all the agents, each once.
     pub fn order<'c>(
         &self,

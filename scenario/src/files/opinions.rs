@@ -97,7 +97,7 @@ fn find_start(
         || below.len() == 1 && top.len() > 2
         || agents == Some(below.len()) && (counts || has_corner);
     let others_have_fractions = || below.clone().all(|row| !is_whole(row.cell(top.len() - 1)));
-    if !certain && counts && agents.is_none() && others_have_fractions() {
+    if !certain && counts && first == 0 && agents.is_none() && others_have_fractions() {
         return Err(table.header_or_data(
             top,
             "pandas's heading for a column without a name",
@@ -180,7 +180,7 @@ fn opinion_column(frame: &Frame<'_>, names: &Names<'_>) -> Result<usize, InputEr
     let mut numeric: Vec<usize> =
         frame.data_columns().filter(is_free).filter(|&column| frame.is_numeric(column)).collect();
     let lists_agents = |column: usize| {
-        [By::Name, By::Number].into_iter().any(|by| names.order(frame.cells(column), by).is_ok())
+        [By::Name, By::Number].into_iter().any(|by| names.fit(frame.cells(column), by).is_some())
     };
     if numeric.len() > 1
         && let Some(at) = numeric
@@ -199,7 +199,11 @@ fn opinion_column(frame: &Frame<'_>, names: &Names<'_>) -> Result<usize, InputEr
     match (columns.settle(&OPINION, candidates)?, &numeric[..]) {
         // A lone slip must not make a column of numbers pass for names.
         (None, [0])
-            if !frame.headed && frame.width() == 2 && frame.cells(1).any(number::is_meant) =>
+            if !frame.headed
+                && frame.width() == 2
+                && frame.cells(1).any(number::is_meant)
+                && (!lists_agents(1)
+                    || frame.cells(0).filter(|cell| integer(cell).is_none()).count() < 2) =>
         {
             Ok(1)
         }
@@ -230,13 +234,13 @@ fn key_column(
 ) -> Result<Option<Key>, InputError> {
     let (columns, file) = (&frame.columns, frame.table.file);
     let key = |column: usize, by: By| {
-        names.order(frame.cells(column), by).map(|order| Key { column, by, order })
+        names.fit(frame.cells(column), by).map(|order| Key { column, by, order })
     };
     let refuse = |column: usize, Misfit { position, problem }: Misfit| {
         let line = position
             .map_or(columns.line, |position| frame.table.row(frame.start + position).line());
         let as_numbers = key(column, By::Number)
-            .is_ok()
+            .is_some()
             .then(|| format!("to {} if those are agents' numbers, or ", columns.value(column)));
         let problem = format!(
             "{problem}, or set `{}` {}to \"none\" to take the rows in order",
@@ -246,8 +250,11 @@ fn key_column(
         file.error(line, problem)
     };
     let natural = if names.is_empty() { By::Number } else { By::Name };
-    let insist =
-        |column: usize, by: By| key(column, by).map(Some).map_err(|misfit| refuse(column, misfit));
+    let insist = |column: usize, by: By| {
+        let order =
+            names.order(frame.cells(column), by).map_err(|misfit| refuse(column, misfit))?;
+        Ok(Some(Key { column, by, order }))
+    };
     match (columns.said(&NODE)?, columns.said(&AGENT)?) {
         (Some(Some(_)), Some(Some(_))) => {
             return Err(file.whole_error(format!(
@@ -272,7 +279,7 @@ fn key_column(
         _ => 1,
     };
     let best = |by: By| -> Result<Option<Key>, InputError> {
-        let mut keys: Vec<Key> = others.iter().filter_map(|&column| key(column, by).ok()).collect();
+        let mut keys: Vec<Key> = others.iter().filter_map(|&column| key(column, by)).collect();
         keys.sort_by_key(|key| (std::cmp::Reverse(standing(key)), is_index(key.column)));
         let role = if by == By::Name { &NODE } else { &AGENT };
         let Some(first) = keys.first() else { return Ok(None) };
@@ -302,36 +309,47 @@ fn key_column(
     let by_name = if names.is_empty() { None } else { best(By::Name)? };
     // A column that holds most of the names has a slip in it, and must not be passed over.
     let numbers = names.are_numbers();
+    let no_gaps = names
+        .list
+        .iter()
+        .map(|name| integer(name))
+        .is_sorted_by(|a, b| a.and_then(|a| a.checked_add(1)) == *b);
+    let has_key = by_name.is_some() || others.iter().any(|&column| headed(&AGENT, column));
+    let hits =
+        |column: usize| frame.cells(column).filter(|cell| names.find(cell).is_some()).count();
     let only_counts = |column: usize| {
-        let no_gaps = || {
-            names
-                .list
-                .iter()
-                .map(|name| integer(name))
-                .is_sorted_by(|a, b| a.and_then(|a| a.checked_add(1)) == *b)
-        };
-        headed(&AGENT, column) && key(column, By::Number).is_ok()
-            || frame.counts_rows(column) && (is_index(column) || !frame.headed && no_gaps())
+        headed(&AGENT, column) && key(column, By::Number).is_some()
+            || frame.counts_rows(column) && (is_index(column) || !frame.headed && no_gaps)
     };
     let nearly_names = |&column: &usize| {
-        let hits = frame.cells(column).filter(|cell| names.find(cell).is_some()).count();
+        let hits = hits(column);
         match numbers {
             true => {
                 (headed(&NODE, column) && frame.is_numeric(column)
                     || 2 * hits > frame.rows().len()
-                        && column <= usize::from(frame.indexed)
+                        && (column <= usize::from(frame.indexed)
+                            || !has_key && !frame.counts_rows(column))
                         && frame.is_distinct(column))
                     && !only_counts(column)
             }
             false => hits > 0 && !frame.is_numeric(column),
         }
     };
-    if by_name.as_ref().is_some_and(|key| standing(key) == 3 || !numbers) {
+    // Nor does a column of partners or friends stand in for it.
+    let has_rival = |key: &Key| {
+        others.iter().any(|&column| {
+            column != key.column
+                && (headed(&NODE, column) || column < key.column)
+                && 2 * hits(column) > frame.rows().len()
+                && frame.is_distinct(column)
+        })
+    };
+    if by_name.as_ref().is_some_and(|key| standing(key) == 3 || !numbers && !has_rival(key)) {
         return Ok(by_name);
     }
     if let Some(&column) = others
         .iter()
-        .filter(|&&column| key(column, By::Name).is_err())
+        .filter(|&&column| key(column, By::Name).is_none())
         .find(|column| nearly_names(column))
     {
         return insist(column, By::Name);
@@ -352,7 +370,7 @@ fn key_column(
                 && frame.is_distinct(column)
     };
     let unplaced =
-        others.iter().copied().filter(|&column| key(column, By::Number).is_err()).find(is_id);
+        others.iter().copied().filter(|&column| key(column, By::Number).is_none()).find(is_id);
     match (by_number, unplaced) {
         (Some(key), Some(_)) if !is_index(key.column) || names.is_empty() => Ok(Some(key)),
         (_, Some(column)) => insist(column, natural),

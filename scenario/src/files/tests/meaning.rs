@@ -40,6 +40,25 @@ fn networks_are_read_from_their_evidence() {
         ("a b 0.5\nc d 0.25\nd e 2\n", "a~b:0.5 c~d:0.25 d~e:2"),
         ("1 2\n#2 3\n2 4\n", "1~2 2~4"),
         ("1 2 -1\n", "1~2:-1"),
+        ("a b\n3 2\n2 1\n1 3\n", "1~2 1~3 2~3"),
+        ("4;3\n4;0\n2;1\n3;2\n", "0~4 1~2 2~3 3~4"),
+        ("a,b,weight\n1,2,0.5\n2,3,2\n", "1~2:0.5 2~3:2"),
+        ("1 2 20200105\n2 3 20191231\n", "1~2 2~3"),
+        ("1 2 1600000000000000000\n2 3 1600000001000000000\n", "1~2 2~3"),
+        ("SOURCE_SITE,TARGET_SITE,POST,MOOD\na,b,p7,good\nb,c,p9,bad\n", "a~b b~c"),
+        ("receiver_id,sender_id,type\n1,2,directed\n2,3,directed\n", "2>1 3>2"),
+        (
+            r#"{"nodes":[{"id":"1"},{"id":"2"},{"id":"3"}],"links":[{"source":0,"target":1},{"source":1,"target":2}]}"#,
+            "1~2 2~3",
+        ),
+        (
+            r#"{"options":{"type":"directed"},"nodes":[{"key":"a"},{"key":"b"}],"edges":[{"source":"a","target":"b"}]}"#,
+            "a>b",
+        ),
+        (
+            r#"{"nodes":[{"id":"a"},{"id":"b"}],"links":[{"source":{"id":"a"},"target":{"id":"b"}}]}"#,
+            "a~b",
+        ),
         ("% asym positive\n1 2 3\n", "1>2:3"),
         ("% bip unweighted\n1 1\n", "left 1~right 1"),
         (",b,a\na,2,0\nb,0,0.5\n", "a>b:2 b>a:0.5"),
@@ -88,6 +107,18 @@ fn a_network_with_two_readings_names_its_key() {
             "from 2 to 20000000",
         ),
         (r#"{"nodes":[],"adjacency":[]}"#, "adjacency JSON"),
+        ("140 1157 1232\n160 1157 1191\n500 1157 1159\n", "network.read.from"),
+        ("1353303380 1170 1644\n1353303380 1170 1613\n", "network.read.from"),
+        ("0.5 1 2\n0.25 2 3\n1.5 3 1\n2 3 4\n", "network.read.from"),
+        ("1 2 20\n2 3 40\n2 1 60\n", "network.read.weight"),
+        ("1 2 0.5 2001\n2 3 1 2002\n3 4 2 2003\n4 4 1 2003\n", "network.read.format"),
+        (
+            ",p,q,year,sum\n0,1,2,2001,5\n1,2,3,2002,6\n2,3,4,2003,7\n3,1,4,2003,7\n",
+            "network.read.format",
+        ),
+        (",e1,e2\na,1,0\nb,1,1\nc,0,1\n", "who belongs to what"),
+        ("source,target,weight\n,b,0.5\n,c,2\n", "network.read.from"),
+        ("from to\n1 2\nNA 3\n", "f:3: `NA` stands for a missing node"),
         ("dl n=4\nformat=edgelist1\n", "UCINET"),
     ] {
         assert_refused(arcs("f", text), cause);
@@ -122,6 +153,17 @@ fn opinions_follow_the_names() {
         "read.opinion",
     );
     assert_refused(opinions("opinion,group,rank\n0.5,a,2\n0.7,a,1\n"), "read.agent");
+    let numbers = ["1", "2", "3"];
+    assert_eq!(opinions_of(&numbers, "0.3 3\n0.1 1\n0.2 2\n"), Ok(vec![0.1, 0.2, 0.3]));
+    assert_eq!(opinions("x\n0\n0.5\n"), Ok(vec![0.0, 0.5]));
+    assert_refused(
+        opinions_of(&numbers, "opinion,member\n0.3,3\n0.1,1\n0.2,5\n"),
+        "`5` is not a node",
+    );
+    assert_refused(
+        opinions_of(&trees, "name,friend,opinion\nOakk,Ash,0.3\nAsh,#elm,0.1\n#elm,Oak,0.2\n"),
+        "`Oakk` is not a node",
+    );
     assert_refused(opinions("0\n0.1\n0.2\n"), "read.header");
 }
 
@@ -134,9 +176,14 @@ fn controls_follow_their_headings() {
         ("t,k\n3,1\n", &["k", "b", "t"]),
         ("2,0\n3,1\n", &["0", "1", "2"]),
         (",0,1\n0,1,3\n", &[]),
+        ("c_push,a_push\n3,1\n", &["a", "b", "c"]),
     ] {
         assert_eq!(read(text, names), Ok(vec![1.0, 3.0]), "{text}");
     }
+    assert_refused(read("u[1],u[0]\n3,1\n", &[]), "read.controls");
+    let two_ticks = |text| controls(text, (2, 1.0), &[0, 1], &["a", "b"]);
+    assert_refused(two_ticks(",0,1\na,0.1,0.2\nb,0.4,0.5\n"), "transpose");
+    assert_refused(two_ticks(",a,b\n1,0.1,0.2\n0,0.4,0.5\n"), "read.tick");
     assert_refused(read("c,b\n3,1\n", &["a", "b", "c"]), "read.controls");
     assert_refused(read("u1,u2\n3,1\n", &["u2", "b", "u1"]), "read.controls");
 }
@@ -159,5 +206,27 @@ fn latencies_follow_names_and_stated_units_but_no_title_alone() {
     assert_refused(read("Times in seconds\n0,20,90\n20,0,40\n90,40,0\n"), "links.matrix_unit");
     assert_refused(read("One-way times\n0,20,90\n20,0,40\n90,40,0\n"), "read.times");
     assert_refused(read(",a,b,d\na,0,1,1\nb,1,0,1\nd,1,1,0\n"), "no row for `c`");
+    assert_refused(read("rtt_ns,a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\n"), "nanoseconds");
+    assert_refused(read("src,dst,rtt\n1,2,20\n2,3,40\n3,4,60\n"), "list of pairs");
+    assert_eq!(
+        read("OWD,a,b,c\na,0,10,9\nb,10,0,20\nc,9,20,0\n"),
+        Ok(vec![20.0, 20.0, 40.0, 40.0])
+    );
     assert_refused(read("20\n90 40\n"), "without its diagonal");
+}
+
+#[test]
+fn headings_that_only_tell_the_direction_keep_the_agents_in_order() {
+    assert_eq!(graph("target_user,source_user\na,b\nb,c\n").unwrap().names, ["a", "b", "c"]);
+}
+
+#[test]
+fn weights_that_rise_like_times_get_a_warning() {
+    assert!(warnings("1 2 20\n2 3 40\n3 4 60\n4 5 80\n").contains("network.read.weight"));
+}
+
+#[test]
+fn a_header_far_wider_than_its_rows_is_refused() {
+    let text = format!("source,target{}\n{}", ",c".repeat(2000), "1,2\n".repeat(2000));
+    assert_refused(arcs("f", &text), "far fewer cells");
 }
