@@ -1,12 +1,14 @@
-//! Works out where an edge list's data begin, and what each column holds.
+//! Works out what each column of an edge list holds.
 
-use super::attributes::{WEIGHT, warn_of_unused};
+use super::attributes::WEIGHT;
+use super::edge_start::find_start;
+use super::edge_weight::{holds_instants, is_date, weight};
 use crate::files::column::{Role, heading};
 use crate::files::names::integer;
 use crate::files::said::Separator;
-use crate::files::table::{Frame, OPENING_ROWS, Row, Table, number};
+use crate::files::table::{Frame, Row, Table, number};
 use opinet_model::InputError;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 /// The headings of the two ends come in pairs, which stand in the same places here.
 const FROM: Role = Role {
@@ -28,19 +30,18 @@ const TO: Role = Role {
     ],
 };
 /// Columns that are neither a node nor a weight.
-const ASIDE: Role = Role {
+pub(super) const ASIDE: Role = Role {
     key: "",
     holds: "",
     ranks: &["time timestamp t date datetime year day step id edgeid index key"],
 };
 
-/// Seconds since 1970 that fall between 1985 and 2100.
-const UNIX_TIMES: std::ops::Range<f64> = 5e8..4e9;
-
 pub(super) struct Layout<'t> {
     pub frame: Frame<'t>,
     pub ends: [usize; 2],
     pub weight: Option<usize>,
+    /// Whether the scenario, or headings that we know, named the ends.
+    pub by_heading: bool,
     /// Gephi's column that gives each edge its direction.
     pub kind: Option<usize>,
     /// NetworkX's column of attributes.
@@ -49,6 +50,29 @@ pub(super) struct Layout<'t> {
 
 pub(super) fn has_known_ends<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
     [FROM, TO].iter().all(|role| cells.clone().any(|cell| role.knows(cell)))
+        || !twins(cells).is_empty()
+}
+
+/// The pairs of headings that differ only in a word for an end, as `sender_id` and `receiver_id` do.
+fn twins<'a>(cells: impl Iterator<Item = &'a str>) -> Vec<[usize; 2]> {
+    const WORDS: [(&str, &str); 6] = [
+        ("source", "target"),
+        ("from", "to"),
+        ("src", "dst"),
+        ("sender", "receiver"),
+        ("sender", "recipient"),
+        ("origin", "destination"),
+    ];
+    let headings: Vec<String> = cells.map(heading).collect();
+    let columns: HashMap<&str, usize> = headings.iter().map(String::as_str).zip(0..).collect();
+    let twin = |cell: &String| {
+        WORDS.iter().find_map(|(from, to)| {
+            let before = cell.strip_prefix(from).map(|rest| format!("{to}{rest}"));
+            let after = || cell.strip_suffix(from).map(|rest| format!("{rest}{to}"));
+            columns.get(before.or_else(after)?.as_str()).copied()
+        })
+    };
+    headings.iter().zip(0..).filter_map(|(cell, from)| Some([from, twin(cell)?])).collect()
 }
 
 pub(super) fn direction(cell: &str) -> Option<bool> {
@@ -56,7 +80,7 @@ pub(super) fn direction(cell: &str) -> Option<bool> {
     kinds.into_iter().find(|kind| cell.eq_ignore_ascii_case(kind.0)).map(|kind| kind.1)
 }
 
-fn is_dictionary(cell: &str) -> bool {
+pub(super) fn is_dictionary(cell: &str) -> bool {
     cell == "{}" || cell.ends_with('}') && (cell.starts_with("{'") || cell.starts_with("{\""))
 }
 
@@ -76,7 +100,12 @@ pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout
     }
     let find = || if is_konect { Ok(0) } else { find_start(table) };
     let frame = Frame::new(table, find, |cells| has_known_ends(cells.iter().map(String::as_str)))?;
-    for row in table.rows(0..frame.titles).filter(|_| file.said.header.is_none()).take(3) {
+    // A line of counts has had its own warning.
+    let is_title = |row: &Row<'_>| {
+        file.said.header.is_none()
+            && (row.len() == 1 || row.cells().any(|cell| integer(cell).is_none()))
+    };
+    for row in table.rows(0..frame.titles).filter(is_title).take(3) {
         file.warn(format!(
             "line {} was taken for a title, not an edge: {}",
             row.line(),
@@ -94,6 +123,15 @@ pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout
         .collect();
     free.retain(|&column| frame.cells(column).any(|cell| !cell.is_empty()));
     let (ends, by_heading) = ends(&frame, &free, is_konect)?;
+    let is_flag = |&column: &usize| frame.cells(column).all(|cell| ["0", "1"].contains(&cell));
+    if frame.indexed && !by_heading && !frame.is_numeric(0) && free.iter().all(is_flag) {
+        let problem = format!(
+            "this may be a table of who belongs to what, which must be rewritten with a row for each 1, or links between the nodes 0 and 1; for that, set `{}` and `{}`",
+            file.key(FROM.key),
+            file.key(TO.key)
+        );
+        return Err(file.error(columns.line, problem));
+    }
     free.retain(|column| !ends.contains(column));
     let weight = match dictionary {
         Some(_) => None,
@@ -109,139 +147,7 @@ pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout
     columns.note_ignored(|column| {
         ends.contains(&column) || [weight, kind, dictionary].contains(&Some(column))
     });
-    Ok(Layout { frame, ends, weight, kind, dictionary })
-}
-
-/// The first row that is an edge.
-fn find_start(table: &Table<'_>) -> Result<usize, InputError> {
-    let last = table.last();
-    let is_numbered =
-        |row: Row<'_>| row.len() > 1 && row.cells().take(2).all(|cell| integer(cell).is_some());
-    // A node comes again, as a rule, and a heading does not.
-    let recurs = |at: usize| {
-        let row = table.row(at);
-        let words: HashSet<&str> =
-            row.cells().filter(|cell| !cell.is_empty() && !is_dictionary(cell)).collect();
-        let others = table.rows_from(at + 1).filter(|other| !other.cells().eq(row.cells()));
-        let is_numeric = |column: usize| {
-            column >= 2 && number::is_meant(last.cell(column)) && !is_numbered(last)
-        };
-        others.flat_map(|other| other.cells().enumerate()).any(|(column, cell)| {
-            words.contains(cell) && !is_numeric(column) && (column < 2 || !number::is_meant(cell))
-        })
-    };
-    let opening = || table.rows_from(0).take(OPENING_ROWS).enumerate();
-    let is_prose = |row: Row<'_>| table.separator == Separator::Blank && row.len() > last.len() + 1;
-    let is_header = |&(at, row): &(usize, Row<'_>)| {
-        let is_short = row.cells().all(|cell| cell.len() <= 1);
-        has_known_ends(row.cells())
-            && !is_prose(row)
-            && !recurs(at)
-            && (!is_short || is_numbered(last) || last.cell(0).len() > 1)
-    };
-    if let Some((at, _)) = opening().take_while(|found| !is_numbered(found.1)).find(is_header) {
-        return Ok(at + 1);
-    }
-    for (at, row) in opening() {
-        if row.cell(0).is_empty() && !last.cell(0).is_empty() && row.len() == last.len() {
-            return Ok(at + 1);
-        }
-        if is_numbered(row) {
-            return numbered_start(table, at);
-        }
-        let is_shaped = row.len() == last.len()
-            && row.len() > 1
-            && (2..row.len()).all(|column| {
-                number::is_meant(row.cell(column)) == number::is_meant(last.cell(column))
-            });
-        let has_datum = row
-            .cells()
-            .skip(2)
-            .any(|cell| is_dictionary(cell) || number::is_meant(cell) && integer(cell).is_none());
-        match (is_shaped, recurs(at)) {
-            (true, true) => return Ok(at),
-            (true, false) if number::is_meant(row.cell(0)) && row.len() > 2 => return Ok(at),
-            (true, false) if has_datum => return Ok(at),
-            (true, false)
-                if at + 1 < table.len()
-                    && (0..2).any(|column| {
-                        integer(row.cell(column)).is_none()
-                            && table
-                                .rows_from(at + 1)
-                                .all(|row| integer(row.cell(column)).is_some())
-                    }) => {}
-            // Which of three columns of words are nodes is the first question to ask.
-            (true, false)
-                if row.len() > 2
-                    && !number::is_meant(last.cell(2))
-                    && direction(last.cell(2)).is_none()
-                    && table.file.said.picks.is_empty() =>
-            {
-                return Ok(at);
-            }
-            (true, false) if table.len() - at <= 2 && !is_numbered(last) => return Ok(at),
-            (true, false) if is_numbered(last) && !is_numbered(table.row(at + 1)) => {}
-            (true, false) => {
-                return Err(table.header_or_data(
-                    row,
-                    "a header",
-                    "a link between two nodes that have no other",
-                ));
-            }
-            (false, true) if row.len() > 1 && !is_numbered(last) => {
-                return Err(table.header_or_data(row, "a title", "a link whose row differs from the others, as when a name with spaces lacks its quotes"));
-            }
-            (false, _) => {}
-        }
-    }
-    Err(table.file.error(table.row(0).line(), "no edge was found; write two nodes on each line"))
-}
-
-/// A first row of whole numbers is an edge, unless it counts the nodes and edges, or the columns.
-fn numbered_start(table: &Table<'_>, at: usize) -> Result<usize, InputError> {
-    let (file, row, below) = (table.file, table.row(at), table.rows_from(at + 1));
-    let Some(values) =
-        row.cells().map(integer).collect::<Option<Vec<i128>>>().filter(|_| below.len() > 0)
-    else {
-        return Ok(at);
-    };
-    let ids = || below.clone().flat_map(|row| [row.cell(0), row.cell(1)]);
-    if row.counts_columns(0) && table.separator != Separator::Blank && at == 0 {
-        if ids().all(|id| integer(id).is_none()) {
-            return Ok(1);
-        }
-        let whole_weights = || below.clone().any(|row| row.cell(2).parse::<i64>().is_ok());
-        if row.len() == 3 && !whole_weights() {
-            return Err(table.header_or_data(
-                row,
-                "pandas's headings for columns without names",
-                "a link",
-            ));
-        }
-        file.warn(format!("line {} was read as a link; if it is pandas's headings for columns without names, set `{}` to true", row.line(), file.key("header")));
-    }
-    let (nodes, edges) = match values[..] {
-        [nodes, edges] => (nodes, edges),
-        [rows, columns, edges] if rows == columns => (rows, edges),
-        _ => return Ok(at),
-    };
-    if edges != below.len() as i128
-        || !ids().all(|id| integer(id).is_some_and(|id| (0..=nodes).contains(&id)))
-    {
-        return Ok(at);
-    }
-    let distinct: HashSet<i128> = ids().filter_map(integer).collect();
-    if row.len() == table.last().len()
-        && (distinct.len() as i128 != nodes || distinct.contains(&nodes))
-    {
-        return Err(table.header_or_data(row, "the numbers of nodes and edges", "a link"));
-    }
-    file.warn(format!(
-        "line {} was taken for the numbers of nodes and edges, which it matches; if it is a link, set `{}` to false",
-        row.line(),
-        file.key("header")
-    ));
-    Ok(at + 1)
+    Ok(Layout { frame, ends, weight, by_heading, kind, dictionary })
 }
 
 /// The share of their values that two columns have in common.
@@ -291,11 +197,21 @@ fn ends(
                 [first, second, ..] => return Err(either([first, second])),
             }
         }
+        // `date_from` and `date_to` are twins too, so they must lead, or share a node.
+        if let [pair] = twins(columns.headings.iter().map(String::as_str))[..]
+            && pair.iter().all(|column| free.contains(column) && !frame.cells(*column).all(is_date))
+            && (free.starts_with(&pair)
+                || free.starts_with(&[pair[1], pair[0]])
+                || free.len() == 3 && overlap(frame, pair) > 0.0)
+        {
+            return Ok((pair, false));
+        }
     }
     let taken =
         [columns.said(&WEIGHT).unwrap_or_default().flatten(), said[0].flatten(), said[1].flatten()];
     let is_aside = |column: usize| {
-        [WEIGHT, ASIDE].iter().any(|role| role.knows(&columns.headings[column])) && free.len() > 2
+        [WEIGHT, ASIDE].iter().any(|role| role.knows(&columns.headings[column]))
+            && frame.data_columns().len() > 2
     };
     let rest: Vec<usize> = free
         .iter()
@@ -310,7 +226,7 @@ fn ends(
         ([from, to], &[a, b]) if said == [None, None] => Ok((if from == Some(b) || to == Some(a) { [b, a] } else { [a, b] }, false)),
         (_, &[a, b, ..]) if is_konect && said == [None, None] => Ok(([a, b], false)),
         (_, &[a, b, c]) if said == [None, None] => match (frame.is_numeric(c), frame.is_numeric(a) && !frame.is_numeric(b)) {
-            (true, false) if !leads_with_a_counter(frame, [a, b, c]) => Ok(([a, b], false)),
+            (true, false) if !leads_with_no_node(frame, [a, b, c]) => Ok(([a, b], false)),
             (false, _) if frame.cells(c).all(is_date) || frame.headed && overlap(frame, [a, b]) > 0.0 && overlap(frame, [a, c]) + overlap(frame, [b, c]) == 0.0 => Ok(([a, b], false)),
             (false, true) if frame.counts_rows(a) => Ok(([b, c], false)),
             (false, false) if !frame.headed => Err(file.error(
@@ -330,15 +246,34 @@ fn ends(
     }
 }
 
-/// Whether the first of three columns of numbers looks like times or row numbers, before two nodes.
-fn leads_with_a_counter(frame: &Frame<'_>, [a, b, c]: [usize; 3]) -> bool {
+/// Whether the first of three columns of numbers looks like times, row numbers or weights, before two nodes.
+fn leads_with_no_node(frame: &Frame<'_>, [a, b, c]: [usize; 3]) -> bool {
     let could_be_ends =
         frame.rows().all(|row| row.cell(b) != row.cell(c) && integer(row.cell(c)).is_some());
-    let Some(first) = frame.integers(a).filter(|first| {
-        could_be_ends && first.is_sorted() && first.chunk_by(|a, b| a == b).count() > 2
-    }) else {
+    let is_fraction = |cell: &str| number::parse(cell).is_some_and(|value| value.fract() != 0.0);
+    if !could_be_ends {
         return false;
-    };
+    }
+    if (frame.cells(a).any(is_fraction) || holds_instants(frame, a))
+        && frame.integers(b).is_some()
+        && !holds_instants(frame, b)
+        && overlap(frame, [a, b]) < 0.5
+    {
+        return true;
+    }
+    let Some(first) = frame.integers(a).filter(|first| first.is_sorted()) else { return false };
+    let steps = first.chunk_by(|a, b| a == b).count();
+    // SocioPatterns records contacts every 20 seconds.
+    if steps > 1
+        && first.iter().all(|time| time % 20 == 0)
+        && frame.cells(b).any(|cell| integer(cell).is_some_and(|id| id % 10 != 0))
+        && overlap(frame, [a, b]) == 0.0
+    {
+        return true;
+    }
+    if steps <= 2 {
+        return false;
+    }
     // A chain or a ring lists its nodes in order too.
     let is_chain =
         || frame.cells(b).zip(&first[1..]).all(|(cell, next)| integer(cell) == Some(*next));
@@ -347,76 +282,4 @@ fn leads_with_a_counter(frame: &Frame<'_>, [a, b, c]: [usize; 3]) -> bool {
         && !is_chain();
     let later = overlap(frame, [b, c]);
     later >= 0.25 && later > 3.0 * overlap(frame, [a, b]) || is_index
-}
-
-fn is_date(cell: &str) -> bool {
-    cell.starts_with(|c: char| c.is_ascii_digit())
-        && (cell.matches(['-', '/', '.']).count() >= 2 || cell.contains(':'))
-        && number::parse(cell).is_none()
-}
-
-/// The column of weights among `free`. `by_heading` is whether the header named the ends.
-fn weight(
-    frame: &Frame<'_>,
-    free: &[usize],
-    is_konect: bool,
-    by_heading: bool,
-) -> Result<Option<usize>, InputError> {
-    let (columns, file) = (&frame.columns, frame.table.file);
-    let may_weigh = |&column: &usize| {
-        frame.is_numeric(column) || heading(&columns.headings[column]) == "weight"
-    };
-    let settled = columns.settle(&WEIGHT, free.iter().copied().filter(may_weigh))?;
-    if settled.is_some() || file.said.pick(WEIGHT.key).is_some() {
-        return Ok(settled);
-    }
-    if is_konect {
-        return Ok(free.first().copied());
-    }
-    let is_number = |&column: &usize| frame.is_numeric(column) && !frame.cells(column).all(is_date);
-    let numeric: Vec<usize> = free
-        .iter()
-        .copied()
-        .filter(is_number)
-        .filter(|&column| !ASIDE.knows(&columns.headings[column]))
-        .collect();
-    let (key, &[column]) = (file.key(WEIGHT.key), &numeric[..]) else {
-        warn_of_unused(columns, numeric.into_iter());
-        return Ok(None);
-    };
-    if by_heading && frame.headed || column < 2 || frame.width() > 3 + usize::from(frame.indexed) {
-        warn_of_unused(columns, numeric.into_iter());
-        return Ok(None);
-    }
-    let (label, value) = (columns.label(column), columns.value(column));
-    let all_within = |range: std::ops::Range<f64>, scale: f64| {
-        frame
-            .cells(column)
-            .all(|cell| number::parse(cell).is_some_and(|value| range.contains(&(value / scale))))
-    };
-    if all_within(UNIX_TIMES, 1.0) || all_within(UNIX_TIMES, 1e3) {
-        file.warn(format!("{label} looks like times, and was ignored; if it holds weights, set `{key}` to {value}, or else to \"none\""));
-        return Ok(None);
-    }
-    // Contacts are listed in the order of time, and the same two nodes meet again.
-    let meet_again = || {
-        let mut pairs = HashSet::new();
-        frame.rows().any(|row| !pairs.insert([row.cell(column - 2), row.cell(column - 1)]))
-    };
-    let is_times = |values: Vec<i128>| {
-        values.iter().all(|year| (1900..2100).contains(year))
-            || values.is_sorted() && values.first() < values.last() && meet_again()
-    };
-    if frame.integers(column).is_some_and(is_times) {
-        return Err(file.error(
-            columns.line,
-            format!("{label} may hold weights, or times; set `{key}` to {value} or to \"none\""),
-        ));
-    }
-    if frame.headed {
-        file.warn(format!(
-            "{label} was taken for weights; set `{key}` to {value} to confirm that, or to \"none\""
-        ));
-    }
-    Ok(Some(column))
 }
