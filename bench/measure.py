@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
@@ -112,6 +113,119 @@ def kernel(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
     )
 
 
+def python(_: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
+    def once() -> Figures:
+        numpy, expected = peers.steered_chain_in_numpy(45, 8000)
+        ours, rms = peers.steered_chain_in_opinet(45, 8000)
+        require(math.isclose(rms, expected, rel_tol=1e-9), "rms")
+        return {"numpy": numpy / 8e-3, "ours": ours / 8e-3}
+
+    m = medians(3 * repeats, once)
+    beside = f"{m['ours']:.1f} µs; the tick in NumPy {m['numpy']:.1f} µs"
+    yield "A step of 45 agents from Python", beside, f"{m['numpy'] / m['ours']:.2f}× NumPy"
+
+
+def noisy(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
+    links = "links.delay=5 links.jitter=5 links.loss=0.1 network.shape=chain network.agents=10000"
+    line = f"{links} time.horizon=3000 record.every=3000 --local --threads"
+
+    def once() -> Figures:
+        figures = {"two": bench.opinet(f"{FREE} {line} 2").phase("run")}
+        for name, example, planes in [("one", "", 1), ("ratio", "ratio", 2)]:
+            run = bench.opinet(f"{FREE} {example} {line} 1")
+            seconds, age = peers.noisy_chain_in_numpy(10_000, 3000, planes)
+            require(math.isclose(run.summary["messages"]["mean_age"], age, rel_tol=0.01), "ages")
+            figures |= {name: run.phase("run"), f"numpy {name}": seconds}
+        return {name: 3e7 / seconds for name, seconds in figures.items()}
+
+    m = medians(repeats, once)
+    for work, name in [
+        ("Chain of 10,000 on noisy links", "one"),
+        ("The same with `ratio`", "ratio"),
+    ]:
+        beside = f"{m[name]:.2g} updates/s; NumPy {m[f'numpy {name}']:.2g}"
+        yield work, beside, f"{m[name] / m[f'numpy {name}']:.1f}× NumPy"
+    yield (
+        "That chain on two threads",
+        f"{m['two']:.2g} updates/s",
+        f"{m['two'] / m['one']:.2f}× one thread",
+    )
+
+
+def graph(bench: Harness, repeats: int, path: Path, agents: int) -> Figures:
+    ticks = 10**8 // agents
+    peers.write_random_graph(path, agents)
+    line = f"{FREE} network.file={path} opinion.reaction=0 time.horizon={ticks}"
+    line += f" record.every={ticks} record.format=npy --local --threads"
+
+    def once() -> Figures:
+        one, two = (bench.opinet(f"{line} {threads}") for threads in (1, 2))
+        loading, seconds, rms = peers.graph_in_scipy(path, ticks)
+        require(math.isclose(one.summary["final_rms"], rms, rel_tol=1e-10), "rms")
+        rates = {"one": one.phase("run"), "two": two.phase("run"), "scipy": seconds}
+        rates = {name: 1e8 / seconds for name, seconds in rates.items()}
+        return rates | {"load": two.seconds - two.phase("run"), "pandas": loading}
+
+    return medians(repeats, once)
+
+
+def graphs(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
+    for agents in (10**5, 10**6):
+        with tempfile.TemporaryDirectory() as folder:
+            m = graph(bench, repeats, Path(folder) / "edges.csv", agents)
+        beside = f"{m['one']:.2g} updates/s; SciPy {m['scipy']:.2g}"
+        yield f"Random graph of {agents:,}", beside, f"{m['one'] / m['scipy']:.2f}× SciPy"
+        yield (
+            "The same on two threads",
+            f"{m['two']:.2g} updates/s",
+            f"{m['two'] / m['one']:.2f}× one thread",
+        )
+    beside = f"{m['load']:.1f} s; pandas and SciPy {m['pandas']:.1f} s"
+    yield (
+        "Loading its 2,000,000 edges, and storing them",
+        beside,
+        f"{m['pandas'] / m['load']:.2f}× their speed",
+    )
+
+
+def engines(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
+    line = f"{FREE} network.agents=10000 time.horizon=20000 record.every=20000 --local"
+    step = "rule.step=y=y+dt*(sum(weight*(their.y-y))+y*exp(-y^2)/N^2)"
+    lines = {"euler": line, "rule": f"{line} {step}", "rk4": f"{line} time.scheme=rk4"}
+    lines |= {"cluster": "run", "stages": "run continuous"}
+    m = medians(
+        repeats, lambda: {name: bench.opinet(line).phase("run") for name, line in lines.items()}
+    )
+    yield (
+        "The paper's model as a rule",
+        f"{2e8 / m['rule']:.2g} updates/s",
+        f"{m['euler'] / m['rule']:.2f}× the kernel",
+    )
+    yield (
+        "The same by `rk4`",
+        f"{2e8 / m['rk4']:.2g} updates/s",
+        f"{m['rk4'] / m['euler']:.1f}× Euler's time",
+    )
+    yield (
+        "`rk4` on 45 processes",
+        f"{4050 / m['stages']:,.0f} ticks/s",
+        f"{m['stages'] / m['cluster']:.1f}× Euler's time",
+    )
+
+
+def hard_plans(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
+    line = "run --local --no-report"
+    usual = median(bench.opinet(line).phase("plan") for _ in range(3 * repeats))
+    for work, settings in [
+        ("Planning a reaction scaled by 1/N", "opinion.reaction=y*exp(-y^2)/N"),
+        ("Planning 10 agents at delay 100", "network.agents=10 links.delay=100 time.horizon=8000"),
+    ]:
+        run = bench.opinet(f"{line} {settings}")
+        require(run.summary["planner"]["converged"], settings)
+        beside = f"{run.phase('plan'):.1f} s, once; cost {run.summary['control_cost']:.4g}"
+        yield work, beside, f"{run.phase('plan') / usual:.0f} default plans"
+
+
 def million(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
     line = f"{FREE} network.agents=1000000 time.horizon=800 record.every=800 record.format=npy"
 
@@ -152,7 +266,20 @@ def growth(bench: Harness, _: int) -> Iterator[tuple[str, str, str]]:
 
 GROUPS: dict[str, Group] = {
     group.__name__: group
-    for group in (cluster, thousand, planning, long_plan, kernel, million, growth)
+    for group in (
+        cluster,
+        thousand,
+        planning,
+        hard_plans,
+        long_plan,
+        kernel,
+        noisy,
+        graphs,
+        engines,
+        python,
+        million,
+        growth,
+    )
 }
 
 

@@ -3,11 +3,16 @@
 import itertools
 import math
 import time
+from pathlib import Path
 from typing import Any
 
 import casadi
 import mesa
 import numpy as np
+import pandas
+import scipy.sparse
+
+import opinet
 
 
 def start(agents: int) -> Any:
@@ -34,6 +39,87 @@ def free_chain_in_numpy(agents: int, ticks: int) -> tuple[float, float]:
         rate[1:] -= flow
         y += rate
     return time.perf_counter() - began, rms(y)
+
+
+def steered_chain_in_numpy(agents: int, ticks: int) -> tuple[float, float]:
+    """A tick as one would write it, with a proportional law at both ends."""
+    y, ends = start(agents), np.array([0, agents - 1])
+    began = time.perf_counter()
+    for _ in range(ticks):
+        rate = y * np.exp(-y * y) / agents**2
+        flow = (y[1:] - y[:-1]) / 3
+        rate[:-1] += flow
+        rate[1:] -= flow
+        rate[ends] += -0.2 * y[ends]
+        y = y + rate
+    return time.perf_counter() - began, rms(y)
+
+
+def steered_chain_in_opinet(agents: int, ticks: int) -> tuple[float, float]:
+    """The same through opinet's package, which also records every tick."""
+    settings = {"network.agents": agents, "time.horizon": ticks}
+    with opinet.start("paper", settings, report=False) as net:
+        ends = np.array([0, agents - 1])
+        began = time.perf_counter()
+        while not net.done:
+            net.step(-0.2 * net.opinions[ends])
+        return time.perf_counter() - began, rms(net.opinions)
+
+
+def noisy_chain_in_numpy(agents: int, ticks: int, planes: int) -> tuple[float, float]:
+    """Delay 5 ± 5 and loss 0.1, with NumPy's own draws. The result is the mean age.
+
+    With one plane it averages, and with two it is ratio consensus with running sums.
+    """
+    draws, links, span = np.random.default_rng(0), np.arange(2 * agents - 2), 64
+    senders = np.concatenate([np.arange(agents - 1), np.arange(1, agents)])
+    due, newest = np.zeros((11, len(links)), np.int32), np.zeros(len(links), np.int32)
+    y, sent, ages = start(agents), np.zeros((planes, span * agents)), 0.0
+    shares = np.bincount(senders) + 1.0
+    held, given, got = np.stack([y, np.ones(agents)]), np.zeros((2, agents)), np.zeros((2, agents))
+    began = time.perf_counter()
+    for tick in range(ticks):
+        sent[:, tick % span * agents :][:, :agents] = y if planes == 1 else given
+        kept = links[draws.random(len(links), np.float32) >= 0.1]
+        due[(tick + draws.integers(0, 11, len(kept), np.int32)) % 11, kept] = tick
+        np.maximum(newest, due[tick % 11], out=newest)
+        heard = sent.take(newest % span * agents + senders, axis=1)
+        total = np.zeros((planes, agents))
+        total[:, 1:] += heard[:, : agents - 1]
+        total[:, :-1] += heard[:, agents - 1 :]
+        if planes == 1:
+            y = y + (total[0] - (shares - 1) * y) / 3 + y * np.exp(-y * y) / agents**2
+        else:
+            held += total - got
+            y, got = held[0] / held[1], total
+            held /= shares
+            given += held
+        ages += tick - float(newest[:500].mean())
+    return time.perf_counter() - began, ages / ticks
+
+
+def write_random_graph(path: Path, agents: int) -> None:
+    """Each node is linked to two earlier ones."""
+    draws, later = np.random.default_rng(0), np.arange(2, agents)
+    first = draws.integers(later)
+    second = (first + 1 + draws.integers(later - 1)) % later
+    edges = {"source": np.concatenate([later, later]), "target": np.concatenate([first, second])}
+    pandas.DataFrame(edges).to_csv(path, index=False)
+
+
+def graph_in_scipy(path: Path, ticks: int) -> tuple[float, float, float]:
+    """The seconds of loading and of averaging by a CSR product, and the result."""
+    began = time.perf_counter()
+    source, target = pandas.read_csv(path).to_numpy(np.int32).T
+    ends = (np.concatenate([source, target]), np.concatenate([target, source]))
+    links = scipy.sparse.csr_array((np.ones(2 * len(source)), ends))
+    degrees = links.sum(axis=1)
+    weight = 1 / (degrees.max() + 1)
+    step = (weight * links + scipy.sparse.diags_array(1 - weight * degrees)).tocsr()
+    y, loaded = start(len(degrees)), time.perf_counter()
+    for _ in range(ticks):
+        y = step @ y
+    return loaded - began, time.perf_counter() - loaded, rms(y)
 
 
 class Member(mesa.Agent):  # type: ignore[misc]

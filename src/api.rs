@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// An experiment, with the keys of a scenario file. It is checked when it is planned or run.
 #[derive(Debug, Clone, Default)]
-pub struct Scenario(Source);
+pub struct Scenario(pub(crate) Source);
 
 /// For each tick, a value for each controlled agent.
 #[derive(Debug, Clone)]

@@ -1,7 +1,7 @@
 //! The bundled scenarios, and finding the one that a user names.
 
 use crate::Error;
-use opinet_scenario::{Scenario, Source};
+use opinet_scenario::{Method, Scenario, Source};
 use std::path::Path;
 
 macro_rules! examples {
@@ -98,9 +98,17 @@ pub(crate) fn find(named: Option<&Path>) -> Result<Source, Error> {
     Ok(Source::parse(&name, bundled?, Path::new(""))?)
 }
 
-/// Resolves a scenario and makes sure that it can run.
+/// Resolves a scenario and makes sure that it can run by itself.
 pub(crate) fn prepare(source: &Source) -> Result<Scenario, Error> {
-    let mut scenario = source.resolve()?;
+    vetted(source.resolve()?)
+}
+
+/// Makes sure that a scenario can run by itself.
+pub(crate) fn vetted(mut scenario: Scenario) -> Result<Scenario, Error> {
     opinet_control::vet(&mut scenario)?;
+    if scenario.control.method == Method::External {
+        let problem = "`external` needs the program that gives the controls, so start it from Python or Rust. To repeat a finished run, set `control.method` to `file` and `control.file` to its controls.csv";
+        return Err(Error::Input(format!("control.method: {problem}")));
+    }
     Ok(scenario)
 }

@@ -6,7 +6,7 @@ use crate::folder::recorder::FolderRecorder;
 use crate::folder::restart::{self, Restart};
 use crate::folder::{self, Folder, LINKS, REPORT, tables};
 use crate::summary::{FORMAT, Summary};
-use crate::{Error, report};
+use crate::{Error, catalogue, report};
 use opinet_control::{Plan, Watch};
 use opinet_coordinator::{
     Agents, Cluster, ClusterOptions, Local, Network, Outcome, Recovery, Simulation, following,
@@ -113,9 +113,10 @@ impl Opening {
         }
         let ledger = Ledger::read(&folder)?;
         ledger.as_ref().map_or(Ok(()), |ledger| restart::check_unchanged(&folder, ledger))?;
-        let mut scenario =
-            folder::read_scenario(path, ledger.as_ref().map(|ledger| ledger.format))?;
-        opinet_control::vet(&mut scenario)?;
+        let scenario = catalogue::vetted(folder::read_scenario(
+            path,
+            ledger.as_ref().map(|ledger| ledger.format),
+        )?)?;
         Ok(Reopened::Unfinished(Box::new(Self { scenario, folder, earlier: Some(ledger) })))
     }
 

@@ -2,7 +2,8 @@
 //!
 //! This is the library side of the `opinet` program: build a [`Scenario`], plan its [`Controls`] or
 //! supply your own, run it, and read the [`Run`]. Runs happen in this process, and give the same
-//! bits as a cluster of agent processes does.
+//! bits as a cluster of agent processes does. To close the loop with a controller of your own, in
+//! this process or on a real cluster, start a [`Simulation`].
 //!
 //! ```
 //! use opinet::{Controls, Scenario, Verdict};
@@ -32,6 +33,7 @@ mod forecast;
 mod job;
 mod live;
 mod report;
+mod stepping;
 mod story;
 mod summary;
 mod sweep;
@@ -39,6 +41,7 @@ mod verify;
 
 pub use api::{Controls, Run, Scenario};
 #[doc(hidden)]
-pub use cli::command_line;
+pub use cli::{command_line, embedded_command_line};
 pub use error::Error;
 pub use opinet_coordinator::Verdict;
+pub use stepping::{Launch, Simulation};

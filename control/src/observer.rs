@@ -11,14 +11,14 @@ use std::sync::Arc;
 const RUNNING_OUT: f64 = 1e-3;
 const MOST_PERIODS: f64 = 16.0;
 
-/// What an [`Observer`] holds to be so at its next measurement. Checkpoints store this: only ever
+/// What an [`Observer`] held to be so at its last measurement. Checkpoints store this: only ever
 /// add fields.
 #[derive(Clone, PartialEq, prost::Message)]
 pub struct Belief {
     /// Empty before the first.
     #[prost(double, repeated, tag = 1)]
     state: Vec<f64>,
-    /// What it has ordered from then on. It is not told which orders were lost.
+    /// What it has ordered from the next on. It cannot know yet which of those orders arrive.
     #[prost(double, repeated, tag = 2)]
     ordered: Vec<f64>,
 }
@@ -26,8 +26,7 @@ pub struct Belief {
 /// Turns measurements into orders.
 #[derive(Debug)]
 pub struct Observer {
-    /// What it works behind.
-    pub path: ControlPath,
+    path: ControlPath,
     problem: Problem,
     plan: Arc<Plan>,
     every: usize,
@@ -37,23 +36,29 @@ impl Observer {
     /// Absent unless the plan's feedback needs one.
     pub fn new(scenario: &Scenario, plan: &Arc<Plan>) -> Option<Self> {
         plan.feedback.as_ref()?.filter.as_ref()?;
-        let problem = problem_of(scenario);
+        let mut problem = problem_of(scenario);
+        // The run may have stopped early, but the plan goes on.
+        problem.ticks = plan.controls.len() / problem.width();
         let path = filter::path_of(scenario, &problem)?;
         Some(Self { path, problem, plan: plan.clone(), every: scenario.control.every as usize })
     }
 
     /// The controls from `path.delay` ticks after `tick` on, given what came of that tick's
-    /// measurement of each observed agent. Absent if the plan does not fit the scenario.
+    /// measurement of each observed agent, and the controls `applied` since the last. Absent if the plan does not fit the scenario.
     pub fn order(
         &self,
         belief: &mut Belief,
         tick: usize,
         seen: &[Option<f64>],
+        applied: &[f64],
     ) -> Option<Vec<f64>> {
         let (Self { problem, every, path, .. }, feedback) = (self, self.plan.feedback.as_ref()?);
         if belief.state.len() != problem.dimension() {
             belief.state = problem.system.initial.repeat(problem.memory() + 1);
         }
+        let mut since = Simulation::at(problem, tick.saturating_sub(*every), &belief.state);
+        applied.chunks_exact(problem.width()).for_each(|controls| _ = since.step(controls, None));
+        belief.state = since.state();
         feedback
             .filter
             .as_ref()?
@@ -79,9 +84,6 @@ impl Observer {
                     .then_some(())?;
             }
             simulation.step(&controls[ahead * width..][..width], None);
-            if ahead + 1 == *every {
-                belief.state = simulation.state();
-            }
         }
         belief.ordered = controls.get(every * width..).unwrap_or_default().to_vec();
         Some(controls.split_off(controls.len().min(delay * width)))

@@ -53,7 +53,8 @@ impl Problem {
             let (heard, age) = law.hearing(counted);
             // Rounding drops what a far tail adds to a whole age, which would cost a tick of depth.
             let age = (age * 1e6).round() / 1e6;
-            let deaf = law.timeout.map(|timeout| (timeout as usize + 1, age.round() as usize));
+            let deaf =
+                law.timeout.map(|timeout| (timeout as usize + 1, (age.round() + 1.0) as usize));
             let deaf = deaf.filter(|deaf| deaf.0 < deaf.1).unwrap_or_default();
             (Lag { age: (age < ticks as f64).then_some(age), own: law.delay_own, deaf }, heard)
         };

@@ -51,7 +51,7 @@ pub(crate) fn misfit() -> Failure {
 
 /// The controller that carries out a plan, with its feedback if it has any.
 pub fn following(plan: Arc<Plan>, scenario: &Scenario) -> Box<dyn Controller> {
-    if let Some(remote) = crate::path::Remote::new(&plan, scenario) {
+    if let Some(remote) = crate::remote::Remote::new(&plan, scenario) {
         return Box::new(remote);
     }
     Box::new(Planned {

@@ -1,100 +1,64 @@
-//! The control path: what is late, lost or blurred between the agents and their controller.
+//! The control path: what is lost or blurred between the agents and their controller.
 //!
-//! Only this end sees the true opinions and knows which orders arrived. Each draw depends on the
-//! seed, the agent and the tick alone.
+//! Each draw depends on the seed, the agent and the tick alone.
 
-use crate::Failure;
-use crate::controller::{Controller, Measurement, Sampling, misfit};
-use opinet_control::{Belief, Observer, Plan};
 use opinet_model::links::Law;
 use opinet_model::random::{Purpose, Stream};
 use opinet_model::{AgentIndex, Tick};
-use opinet_scenario::Scenario;
-use prost::Message;
-use std::sync::Arc;
+use opinet_scenario::{ControlPath, Scenario};
 
-/// Checkpoints store this: only ever add fields.
-#[derive(Clone, PartialEq, Message)]
-struct Memory {
-    #[prost(message, required, tag = 1)]
-    belief: Belief,
-    /// The orders that have got through, from the next measurement on.
-    #[prost(double, repeated, tag = 2)]
-    held: Vec<f64>,
-}
-
-/// Feedback behind a control path.
-pub(crate) struct Remote {
-    observer: Observer,
-    plan: Arc<Plan>,
-    every: Tick,
+/// A scenario's control path, with its draws.
+#[derive(Debug, Clone)]
+pub struct Channel {
+    /// What it does.
+    pub path: ControlPath,
     controlled: Vec<AgentIndex>,
-    draws: Stream,
-    memory: Memory,
+    /// For measurements, for orders, and for noise.
+    draws: [Stream; 3],
 }
 
-impl Remote {
-    /// Absent unless the plan's feedback estimates the state.
-    pub fn new(plan: &Arc<Plan>, scenario: &Scenario) -> Option<Self> {
-        Some(Self {
-            observer: Observer::new(scenario, plan)?,
-            plan: plan.clone(),
-            every: scenario.control.every,
+impl Channel {
+    /// A perfect one, unless the scenario says otherwise.
+    pub fn new(scenario: &Scenario) -> Self {
+        let draws = Stream::new(scenario.system.rule.scope.seed, Purpose::Path);
+        Self {
+            path: scenario
+                .control
+                .path
+                .clone()
+                .unwrap_or_else(|| ControlPath::perfect(scenario.agents())),
             controlled: scenario.system.controlled.clone(),
-            draws: Stream::new(scenario.system.rule.scope.seed, Purpose::Path),
-            memory: Memory::default(),
-        })
-    }
-}
-
-impl Controller for Remote {
-    fn planned(&self) -> &[f64] {
-        &self.plan.controls
-    }
-
-    fn sampling(&self) -> Option<Sampling> {
-        Some(Sampling { every: self.every, depth: 0 })
-    }
-
-    fn decide(
-        &mut self,
-        Measurement { tick, opinions }: Measurement<'_>,
-    ) -> Result<Vec<f64>, Failure> {
-        let (path, width) = (&self.observer.path, self.controlled.len());
-        let (law, [up, down, noise]) =
-            (Law { loss: path.loss, ..Law::default() }, [0, 1, 2].map(|way| self.draws.at(way)));
-        let arrives =
-            |way: Stream, agent: AgentIndex| !law.loses(way.at(agent.into()), tick, false);
-        let blurred = |agent: AgentIndex| {
-            opinions[agent as usize] + path.noise * noise.at(agent.into()).at(tick).normal()
-        };
-        let seen: Vec<_> =
-            path.observed.iter().map(|&agent| arrives(up, agent).then(|| blurred(agent))).collect();
-        let orders = self
-            .observer
-            .order(&mut self.memory.belief, tick as usize, &seen)
-            .ok_or_else(misfit)?;
-
-        // An agent that has no newer orders goes on with its last, and beyond those with the plan.
-        let (held, period, late) =
-            (&mut self.memory.held, self.every as usize * width, path.delay as usize * width);
-        let planned = self.plan.controls.iter().skip(tick as usize * width);
-        held.extend(planned.take(period.max(late + orders.len())).skip(held.len()));
-        let arrived: Vec<bool> =
-            self.controlled.iter().map(|&agent| arrives(down, agent)).collect();
-        for ((held, order), arrived) in
-            held.iter_mut().skip(late).zip(orders).zip(arrived.iter().cycle())
-        {
-            *held = if *arrived { order } else { *held };
+            draws: [0, 1, 2].map(|way| draws.at(way)),
         }
-        Ok(held.drain(..period.min(held.len())).collect())
     }
 
-    fn memory(&self) -> Vec<u8> {
-        self.memory.encode_to_vec()
+    fn arrives(&self, way: usize, agent: AgentIndex, tick: Tick) -> bool {
+        let law = Law { loss: self.path.loss, ..Law::default() };
+        law.loss == 0.0 || !law.loses(self.draws[way].at(agent.into()), tick, false)
     }
 
-    fn recall(&mut self, memory: &[u8]) {
-        self.memory = Memory::decode(memory).unwrap_or_default();
+    /// What the controller learns of each observed agent, when the opinions at `tick` are these.
+    pub fn measure(&self, tick: Tick, opinions: &[f64]) -> impl Iterator<Item = Option<f64>> {
+        let blurred = move |agent: AgentIndex| match self.path.noise {
+            0.0 => opinions[agent as usize],
+            noise => {
+                opinions[agent as usize] + noise * self.draws[2].at(agent.into()).at(tick).normal()
+            }
+        };
+        self.path
+            .observed
+            .iter()
+            .map(move |&agent| self.arrives(0, agent, tick).then(|| blurred(agent)))
+    }
+
+    /// Puts the `orders` of `tick`, which are rows of controls, in place of what agents `held`,
+    /// for those agents that they reach.
+    pub fn deliver(&self, tick: Tick, orders: &[f64], held: &mut [f64]) {
+        for (column, &agent) in self.controlled.iter().enumerate() {
+            if self.arrives(1, agent, tick) {
+                let pairs = held.iter_mut().zip(orders).skip(column).step_by(self.controlled.len());
+                pairs.for_each(|(held, order)| *held = *order);
+            }
+        }
     }
 }

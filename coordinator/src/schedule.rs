@@ -2,7 +2,7 @@
 
 use crate::Sampling;
 use opinet_model::Tick;
-use opinet_scenario::Scenario;
+use opinet_scenario::{Method, Scenario};
 
 /// An order is for at most this many agents and links times ticks in each process, so that signals
 /// are noticed soon.
@@ -105,7 +105,9 @@ impl Schedule {
             })
         };
         // On the wall clock, an agent that dies is held at the last opinion that it reported.
-        let last = self.needs_mean || scenario.clock.is_wall();
+        let last = self.needs_mean
+            || scenario.clock.is_wall()
+            || scenario.control.method == Method::External;
         let wanted = |&tick: &Tick| {
             scenario.records(tick)
                 || scenario.clock.is_wall() && scenario.may_stop()

@@ -159,6 +159,26 @@ impl<R: Recorder + ?Sized> Simulation<R> {
         Ok(event.tick)
     }
 
+    /// Under an external controller: `controls` apply to each tick before `until` that has none yet.
+    /// They are kept, so that a rollback asks for nothing again.
+    pub fn supply(&mut self, controls: &[f64], until: Tick) {
+        self.steering.supply(controls, until);
+    }
+
+    /// Whether the next step is the last.
+    pub fn has_ended(&self) -> bool {
+        self.outcome.is_some()
+    }
+
+    /// The cost of the controls that have been applied.
+    pub fn control_cost(&self) -> f64 {
+        self.outcome
+            .as_ref()
+            .map_or(&self.tally, |outcome| &outcome.end.tally)
+            .judge
+            .control_cost(&self.scenario)
+    }
+
     /// Blocks for a moment, or until there is news. Call it after a step that brought none.
     pub fn wait(&mut self) {
         self.network.wait();

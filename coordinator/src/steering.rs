@@ -14,6 +14,8 @@ use std::ops::Range;
 pub(crate) struct Steering {
     controller: Box<dyn Controller>,
     pub sampling: Option<Sampling>,
+    /// Whether the controls are supplied, and not asked for.
+    is_external: bool,
     horizon: Tick,
     /// The controls that an order has for each tick.
     width: usize,
@@ -28,6 +30,7 @@ impl Steering {
         let mut steering = Self {
             sampling: controller.sampling(),
             controller,
+            is_external: scenario.control.method == Method::External,
             horizon: scenario.ticks,
             width: if scenario.control.method == Method::Local {
                 0
@@ -61,9 +64,16 @@ impl Steering {
 
     /// The tick from which the controls are still open.
     pub fn decided_until(&self) -> Tick {
-        match self.sampling {
-            Some(_) if self.next_measurement < self.horizon => self.next_measurement,
-            _ => Tick::MAX,
+        let is_open =
+            (self.sampling.is_some() || self.is_external) && self.next_measurement < self.horizon;
+        if is_open { self.next_measurement } else { Tick::MAX }
+    }
+
+    /// Decides that `controls` apply to each tick that is still open before `until`.
+    pub fn supply(&mut self, controls: &[f64], until: Tick) {
+        for _ in self.next_measurement..until.min(self.horizon) {
+            self.journal.extend_from_slice(controls);
+            self.next_measurement += 1;
         }
     }
 
@@ -87,7 +97,7 @@ impl Steering {
 
     /// Has the controller decide, if `tick` is its next measurement.
     pub fn measure(&mut self, tick: Tick, opinions: &[f64]) -> Result<Option<Amendment>, Failure> {
-        if tick != self.decided_until() {
+        if self.is_external || tick != self.decided_until() {
             return Ok(None);
         }
         let controls = self.controller.decide(Measurement { tick, opinions })?;

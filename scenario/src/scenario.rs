@@ -25,16 +25,19 @@ pub enum Method {
     Extension,
     /// They are given.
     File,
+    /// A program gives them, step by step.
+    External,
 }
 
 impl Method {
-    pub(crate) const NAMES: [(&str, Method); 6] = [
+    pub(crate) const NAMES: [(&str, Method); 7] = [
         ("none", Method::None),
         ("optimal", Method::Optimal),
         ("feedback", Method::Feedback),
         ("local", Method::Local),
         ("extension", Method::Extension),
         ("file", Method::File),
+        ("external", Method::External),
     ];
 
     /// Its name in scenarios.
@@ -67,7 +70,7 @@ pub struct Control {
     pub gain: f64,
     /// Local control's own formula, in place of the gain.
     pub law: Option<Formula>,
-    /// What lies between the agents and feedback, unless it sees all at once and acts at once.
+    /// What lies between the agents and their controller, unless it sees all at once and acts at once.
     pub path: Option<ControlPath>,
     /// With [`Method::File`], for each tick a value for each controlled agent.
     pub given: Vec<f64>,

@@ -5,6 +5,7 @@ use crate::sweep::axis::Axis;
 use crate::sweep::search::Search;
 use clap::builder::FalseyValueParser;
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+use std::ffi::OsString;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -357,11 +358,11 @@ fn socket_address(text: &str) -> Result<SocketAddr, String> {
 }
 
 /// Lets `OPINET_NAME` stand in for the flag `--name`.
-fn with_variable(argument: Arg) -> Arg {
+fn with_variable(argument: Arg, words: &[OsString]) -> Arg {
     let Some(flag) = argument.get_long() else { return argument };
     // A flag that is typed wins over a variable for its opposite.
     let typed = |other: &str| {
-        std::env::args_os().any(|word| word.as_encoded_bytes().starts_with(other.as_bytes()))
+        words.iter().any(|word| word.as_encoded_bytes().starts_with(other.as_bytes()))
     };
     if matches!(flag, "processes" | "listen") && typed("--local")
         || flag == "local" && (typed("--processes") || typed("--listen"))
@@ -377,9 +378,11 @@ fn with_variable(argument: Arg) -> Arg {
     }
 }
 
-pub(super) fn parse() -> Arguments {
+pub(super) fn parse(words: &[OsString]) -> Arguments {
+    let with_variable = |argument| with_variable(argument, words);
     let command = Arguments::command()
         .mut_args(with_variable)
         .mut_subcommands(|command| command.mut_args(with_variable));
-    Arguments::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit())
+    Arguments::from_arg_matches(&command.get_matches_from(words))
+        .unwrap_or_else(|error| error.exit())
 }

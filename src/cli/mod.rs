@@ -13,14 +13,30 @@ mod sweep;
 use crate::Error;
 use args::Command;
 use console::Console;
+use std::ffi::OsString;
 use std::process::ExitCode;
+use std::sync::OnceLock;
+
+/// How to start this program again, where that is not by its executable.
+static PROGRAM: OnceLock<Vec<OsString>> = OnceLock::new();
 
 /// Whether a command found what it looks for: consensus, or no difference.
 type Found = Result<bool, Error>;
 
 /// Runs the `opinet` program. This is not part of the public API.
 pub fn command_line() -> ExitCode {
-    let arguments = args::parse();
+    run_command(std::env::args_os().collect()).into()
+}
+
+/// Runs it inside an interpreter, which the words `program` start again. This is not part of the
+/// public API either.
+pub fn embedded_command_line(program: Vec<OsString>, words: Vec<OsString>) -> u8 {
+    PROGRAM.set(program).ok();
+    run_command(words)
+}
+
+fn run_command(words: Vec<OsString>) -> u8 {
+    let arguments = args::parse(&words);
     let signals = signals::Signals::install();
     let console = Console::new(&arguments.logging);
     let found = match arguments.command {
@@ -36,7 +52,7 @@ pub fn command_line() -> ExitCode {
         Command::Token => join::token(),
     };
     console.clear();
-    ExitCode::from(match found {
+    match found {
         Ok(found) => u8::from(!found),
         Err(error) => {
             tracing::error!("{error}");
@@ -46,5 +62,5 @@ pub fn command_line() -> ExitCode {
                 Error::Interrupted => signals::INTERRUPTED,
             }
         }
-    })
+    }
 }

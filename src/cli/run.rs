@@ -164,7 +164,8 @@ pub(super) fn launched() -> Result<Agents, Error> {
             "cannot find this program to start agents with: {error}; use --local"
         ))
     };
-    std::env::current_exe().map(Agents::Launched).map_err(lost)
+    let own = || std::env::current_exe().map(|program| vec![program.into()]);
+    super::PROGRAM.get().cloned().map_or_else(own, Ok).map(Agents::Launched).map_err(lost)
 }
 
 fn awaited(listen: SocketAddr, joining: &Joining, signals: &Signals) -> Result<Agents, Error> {

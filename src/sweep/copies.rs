@@ -1,6 +1,6 @@
 //! The files that differ between a sweep's runs, which are copied under names of their content.
 
-use super::grid::{Grid, WHOLES};
+use super::grid::{Grid, WHOLES, unquoted};
 use crate::Error;
 use crate::folder::{Folder, VARIED};
 use opinet_model::limits;
@@ -19,10 +19,9 @@ fn files_of(grid: &Grid, point: usize) -> Result<Vec<(String, Vec<u8>)>, Error> 
         .into_iter()
         .map(|input| (input.path, input.bytes))
         .collect();
-    for (_, path) in
-        grid.settings(point).filter(|(key, path)| WHOLES.contains(key) && Path::new(path).is_file())
-    {
-        found.push((path.to_owned(), files::read(Path::new(path), limits::SCENARIO_BYTES)?));
+    let wholes = grid.settings(point).filter(|setting| WHOLES.contains(&setting.0));
+    for path in wholes.map(|setting| unquoted(setting.1)).filter(|path| Path::new(path).is_file()) {
+        found.push((path.clone(), files::read(Path::new(&path), limits::SCENARIO_BYTES)?));
     }
     let named = |(path, bytes): (String, Vec<u8>)| {
         let name = Path::new(&path).file_name().unwrap_or_default().to_string_lossy();

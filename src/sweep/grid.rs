@@ -21,6 +21,14 @@ pub(crate) struct Grid {
     pub seeds: usize,
 }
 
+/// A name as it is, or without TOML's quotes.
+pub(super) fn unquoted(value: &str) -> String {
+    match value.parse() {
+        Ok(toml::Value::String(name)) => name,
+        _ => value.to_owned(),
+    }
+}
+
 impl Grid {
     pub fn new(
         named: Option<&Path>,
@@ -60,11 +68,12 @@ impl Grid {
         for Axis { key, values, .. } in grid.axes.iter().filter(|axis| WHOLES.contains(&&*axis.key))
         {
             for value in values.iter().filter(|value| !value.is_empty()) {
-                let is_bundled_rule = key == "rule" && !Path::new(value).is_file();
+                let name = unquoted(value);
+                let is_bundled_rule = key == "rule" && !Path::new(&name).is_file();
                 let source = if is_bundled_rule {
-                    catalogue::rule(value)
+                    catalogue::rule(&name)
                 } else {
-                    catalogue::find(Some(Path::new(value)))
+                    catalogue::find(Some(Path::new(&name)))
                 };
                 grid.wholes.insert((key.clone(), value.clone()), source?);
             }

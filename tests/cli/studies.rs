@@ -28,7 +28,9 @@ fn time_to_consensus_is_exact_in_any_layout_and_at_any_spacing() {
 #[test]
 fn a_run_can_stop_at_consensus() {
     let lab = Lab::new();
-    for settings in ["averaging time.horizon=1e8 record.every=50", "local network.agents=6"] {
+    for settings in
+        ["averaging time.horizon=1e8 record.every=50", "local network.agents=6 time.horizon=900"]
+    {
         let run = crate::layouts::assert_layouts_agree(
             &lab,
             &format!("{settings} time.stop=consensus time.hold=10"),
@@ -179,6 +181,7 @@ fn a_sweep_keeps_runs_and_inputs_and_goes_on_where_it_was_cut_off() {
 fn a_vanishing_delay_and_a_very_long_run_are_spoken_of() {
     let lab = Lab::new();
     lab.line("check links.delay=4ms time.tick=10ms").expect(0, "rounds to 0");
+    lab.line("check event=[{tick=1,links={jitter=0.3}}]").expect(0, "rounds to 0");
     assert_eq!(check(&lab, "links.delay=6ms time.tick=10ms")["warnings"], json!([]));
     let running = lab.start("run network.agents=10000 control.method=none --local");
     running.word_after("200,000,000 ticks will take about");

@@ -1,12 +1,10 @@
 """Installed outside the checkout, opinet runs the main job and the live page."""
 
-import io
 import re
 import urllib.request
 
 import numpy
 import pandas
-import pytest
 from conftest import ROOT
 
 

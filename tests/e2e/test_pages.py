@@ -137,7 +137,10 @@ def test_other_networks_draw_and_restart(lab, browser, scenario, drawn):
             "sweep averaging --set links.delay_own=true --vary links.delay=0..2 --vary time.dt=0.5,1",
             ["Ticks to consensus against links.delay and time.dt", "×"],
         ),
-        ("sweep averaging --vary rule=averaging,gossip --seeds 2", ["Messages to consensus against"]),
+        (
+            "sweep averaging --vary rule=averaging,gossip --seeds 2",
+            ["Messages to consensus against"],
+        ),
     ],
 )
 def test_reports_draw_offline_without_webgl(lab, browser, command, texts):

@@ -3,9 +3,11 @@
 use crate::Failure;
 use opinet_model::InputError;
 use opinet_proto::transport::allow_open_files;
+use std::ffi::OsString;
+use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
+use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 /// Processes started in one go, between which signals are noticed.
@@ -44,9 +46,30 @@ pub(crate) trait Launcher: Send {
     fn remove(&mut self, place: usize);
 }
 
+/// Starts `command` from a thread that never ends. A child is killed when the thread that started it
+/// ends, and a library's caller may well start a run on one thread and step it on another.
+fn spawn(command: Command) -> io::Result<Child> {
+    type Request = (Command, mpsc::Sender<io::Result<Child>>);
+    // A fork has its parent's memory but not its threads, so it needs one of its own.
+    static SPAWNER: Mutex<Option<(u32, mpsc::Sender<Request>)>> = Mutex::new(None);
+    let (answer, answered) = mpsc::channel();
+    let mut spawner = SPAWNER.lock().unwrap_or_else(PoisonError::into_inner);
+    if spawner.as_ref().is_none_or(|spawner| spawner.0 != std::process::id()) {
+        let (sender, requests) = mpsc::channel::<Request>();
+        std::thread::Builder::new().spawn(|| {
+            requests.into_iter().for_each(|(mut command, answer)| _ = answer.send(command.spawn()))
+        })?;
+        *spawner = Some((std::process::id(), sender));
+    }
+    if let Some((_, requests)) = &*spawner {
+        requests.send((command, answer)).ok();
+    }
+    answered.recv().map_err(io::Error::other)?
+}
+
 /// The children of one run. Dropping it kills and reaps them all.
 pub(super) struct Children {
-    program: PathBuf,
+    program: Vec<OsString>,
     coordinator: SocketAddr,
     token: String,
     timeout: Duration,
@@ -55,7 +78,7 @@ pub(super) struct Children {
 
 impl Children {
     pub fn new(
-        program: PathBuf,
+        program: Vec<OsString>,
         coordinator: SocketAddr,
         token: String,
         timeout: Duration,
@@ -65,7 +88,8 @@ impl Children {
     }
 
     fn command(&self, place: usize) -> Command {
-        let mut command = Command::new(&self.program);
+        let mut command = Command::new(&self.program[0]);
+        command.args(&self.program[1..]);
         command.args([
             "agent",
             "--plaintext",
@@ -95,15 +119,13 @@ impl Children {
 }
 
 impl Launcher for Children {
-    /// Call it from a thread that lasts as long as the run: a child is killed when the thread that
-    /// started it ends.
     fn fill(&mut self) -> Result<bool, Failure> {
         let vacant: Vec<usize> = (0..self.children.len())
             .filter(|&place| self.children[place].is_none())
             .take(BURST)
             .collect();
         for &place in &vacant {
-            let child = self.command(place).spawn().map_err(|error| {
+            let child = spawn(self.command(place)).map_err(|error| {
                 Failure::Broken(format!(
                     "cannot start an agent process: {error}; use fewer --processes, or --local"
                 ))

@@ -10,8 +10,8 @@ use opinet_model::block::partition;
 use opinet_proto::transport::Transport;
 use opinet_proto::{Security, SecurityError, random_token};
 use opinet_scenario::Scenario;
+use std::ffi::OsString;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -19,8 +19,8 @@ use std::time::Duration;
 /// Where agent processes come from.
 #[derive(Debug, Clone)]
 pub enum Agents {
-    /// We start this `opinet` program for each, on loopback and with a token of our own.
-    Launched(PathBuf),
+    /// We start each with these words, which stand for `opinet`, on loopback and with a token of our own.
+    Launched(Vec<OsString>),
     /// Someone else starts them.
     Awaited {
         /// Where they join.

@@ -31,12 +31,15 @@ pub(super) fn read(
     let method = section.or("method", default.name()).choice(&Method::NAMES)?;
     match &rule.program {
         Some(_) if method.is_planned() => {
-            return Err(section.error("method", "the planner knows the built-in model's derivative, and not a rule's; use `none`, `local` or `file`"));
+            return Err(section.error("method", "the planner knows the built-in model's derivative, and not a rule's; use `none`, `local`, `file` or `external`"));
         }
         Some(program) if method != Method::None && !program.uses_control() => {
             return Err(section.error("method", "the rule does not use `u`, so no control could act; add `+ dt * u` to its step, or use `none`"));
         }
         _ => {}
+    }
+    if method == Method::External && clock.is_wall() {
+        return Err(section.error("method", "agents wait for an `external` controller, which the wall clock never does; set `time.clock` to `lockstep`"));
     }
     let ends = shape.ends(directory.agents());
     // Without ends there is no default. `check` still has much to say, so that is refused later.
@@ -75,7 +78,7 @@ pub(super) fn read(
         law: section
             .parsed("law", |field| field.formula(Role::Law, &rule.scope))?
             .filter(|_| method == Method::Local),
-        path: path(section, directory, shape, clock, &mut inputs.warnings)?,
+        path: path(section, directory, shape, clock)?,
         given: Vec::new(),
     };
     if section.has("law") && method != Method::Local {
@@ -84,8 +87,8 @@ pub(super) fn read(
             method.name()
         ));
     }
-    if control.path.take_if(|_| method != Method::Feedback).is_some() {
-        inputs.warnings.push(format!("`control.observe`, `delay`, `loss` and `noise` are ignored, since `control.method` is `{}` and not `feedback`", method.name()));
+    if control.path.take_if(|_| !matches!(method, Method::Feedback | Method::External)).is_some() {
+        inputs.warnings.push(format!("`control.observe`, `delay`, `loss` and `noise` are ignored, since `control.method` is `{}` and not `feedback` or `external`", method.name()));
     }
     if method == Method::File && !controlled.is_empty() {
         let missing = section
@@ -119,7 +122,6 @@ fn path(
     directory: &Directory<'_>,
     shape: Shape,
     clock: Clock,
-    warnings: &mut Vec<String>,
 ) -> Read<Option<ControlPath>> {
     if !["observe", "delay", "loss", "noise"].iter().any(|key| section.has(key)) {
         return Ok(None);
@@ -130,11 +132,8 @@ fn path(
         path.observed = chosen_agents(&field, directory, shape.ends(agents))?;
         path.observed.sort_unstable();
     }
-    let delay = super::links::duration(section.or("delay", 0), clock, limits::DELAY_TICKS)?;
-    if 0.0 < delay && delay < 0.5 {
-        warnings
-            .push(format!("a `control.delay` of {delay} ticks rounds to 0, so it delays nothing"));
-    }
+    let delay = super::links::duration(&section.or("delay", 0), clock, limits::DELAY_TICKS)?;
+    super::links::note_rounding(section, clock, directory);
     path.delay = delay.round() as Tick;
     path.loss = section.or("loss", 0).probability()?;
     path.noise = section

@@ -108,6 +108,7 @@ fn one<'a>(
         _ => {
             section = field.table(&LAW_KEYS)?;
             let change = links::change(&mut section, scenario.clock)?;
+            links::note_rounding(&mut section, scenario.clock, directory);
             if change == LawChange::default() {
                 return Err(
                     section.whole_error("it changes nothing; add a key such as `delay = 3`")

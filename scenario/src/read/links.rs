@@ -31,6 +31,7 @@ pub(super) fn read(
     section.or("delay_own", false);
     let base = change(section, clock)?.applied_to(&Law::default());
     check(section, &base)?;
+    note_rounding(section, clock, directory);
     if !section.has("matrix") {
         section
             .forbid(&["matrix_unit", "read"], "there is no `links.matrix` for it to describe")?;
@@ -45,6 +46,7 @@ pub(super) fn read(
             let mut entry = entry.table(&[&["between", "one_way"], &LAW_KEYS[..]].concat())?;
             let pair = directory.pair(&entry.required("between", "[1, 2]")?, &mut entry)?;
             let change = change(&mut entry, clock)?;
+            note_rounding(&mut entry, clock, directory);
             for link in directory.links(pair) {
                 laws[link] = change.applied_to(&laws[link]);
                 check(&entry, &laws[link])?;
@@ -64,6 +66,20 @@ fn add_measured_delays(
     let Some(latencies) = inputs.latencies(section, directory.wiring, directory.names)? else {
         return Ok(());
     };
+    let vanishing = latencies
+        .iter()
+        .filter(|&&seconds| seconds > 0.0 && clock.ticks_in(seconds) == Some(0.0))
+        .count();
+    if vanishing > 0 {
+        let warning = section.error(
+            "matrix",
+            format!(
+                "on {vanishing} of {} links the time rounds to 0 ticks; shorten `time.tick`",
+                latencies.len()
+            ),
+        );
+        directory.warnings.borrow_mut().push(warning.to_string());
+    }
     for ((link, ..), &seconds) in directory.wiring.channels().zip(latencies) {
         let ticks = clock.ticks_in(seconds);
         laws[link].delay += ticks.ok_or_else(|| section.error("matrix", NEEDS_TICK))?;
@@ -106,7 +122,7 @@ fn share(laws: &[Law], directory: &Directory<'_>, base: Law) -> Links {
 const NEEDS_TICK: &str =
     "a real time needs the length of a tick; set `time.tick`, for example to \"10ms\"";
 
-pub(super) fn duration(field: Field<'_>, clock: Clock, most: u64) -> Read<f64> {
+pub(super) fn duration(field: &Field<'_>, clock: Clock, most: u64) -> Read<f64> {
     let wanted = format!("from 0 to {most} ticks, as a number or a time such as \"40ms\"");
     let ticks = match field.seconds() {
         Some(seconds) if seconds < 0.0 => return Err(field.must_be(&wanted)),
@@ -119,7 +135,7 @@ pub(super) fn duration(field: Field<'_>, clock: Clock, most: u64) -> Read<f64> {
 /// Whichever of [`LAW_KEYS`] are given.
 pub(super) fn change(section: &mut Section<'_>, clock: Clock) -> Read<LawChange> {
     let mut ticks =
-        |key, most| section.get(key).map(|field| duration(field, clock, most)).transpose();
+        |key, most| section.get(key).map(|field| duration(&field, clock, most)).transpose();
     Ok(LawChange {
         delay: ticks("delay", limits::DELAY_TICKS)?,
         jitter: ticks("jitter", limits::DELAY_TICKS)?,
@@ -152,27 +168,22 @@ pub(super) fn check(section: &Section<'_>, law: &Law) -> Read<()> {
     }
 }
 
-/// A warning, if a link has a delay or a jitter that lockstep rounds to nothing.
-pub(super) fn rounded_away(scenario: &crate::Scenario) -> Option<String> {
-    let mut links = scenario.links.clone();
-    let changes = scenario.events.iter().filter_map(|event| match event.action {
-        opinet_model::event::Action::Links(change) => Some(change),
-        _ => None,
-    });
-    let vanishes =
-        |law: &&Law| law.delay + law.jitter > 0.0 && Law { loss: 0.0, ..**law }.mean_age() == 0.0;
-    let Law { delay, jitter, .. } =
-        [LawChange::default()].into_iter().chain(changes).find_map(|change| {
-            links.change(&change);
-            links.laws.iter().find(vanishes).copied().filter(|_| !scenario.clock.is_wall())
-        })?;
-    let remedy = if scenario.clock.ticks_in(1.0).is_some() {
-        "shorten `time.tick`"
-    } else {
-        "delays count ticks, so use a smaller `time.dt` and more of them"
-    };
-    Some(format!(
-        "a link's delay of up to {} ticks rounds to 0, so it delays nothing; {remedy}",
-        crate::words::figure(delay + jitter, 3)
-    ))
+/// Warns if the delay and jitter of `section` are more than nothing, but lockstep rounds them to that.
+pub(super) fn note_rounding(section: &mut Section<'_>, clock: Clock, directory: &Directory<'_>) {
+    let given: Vec<Field<'_>> =
+        ["delay", "jitter"].iter().filter_map(|key| section.get(key)).collect();
+    let ticks: f64 = given.iter().filter_map(|field| duration(field, clock, u64::MAX).ok()).sum();
+    let is_positive = |field: &&Field<'_>| field.seconds().or(field.number().ok()) > Some(0.0);
+    if let Some(field) = given.iter().find(is_positive).filter(|_| ticks < 0.5 && !clock.is_wall())
+    {
+        let remedy = if field.seconds().is_some() {
+            "shorten `time.tick`"
+        } else {
+            "it counts whole ticks, so lower `time.dt` for finer ones"
+        };
+        directory
+            .warnings
+            .borrow_mut()
+            .push(field.error(format!("it rounds to 0 ticks; {remedy}")).to_string());
+    }
 }

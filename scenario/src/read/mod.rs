@@ -143,7 +143,6 @@ pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> 
         &mut scenario.warnings,
     )?;
     events::check_links(&links, &scenario.links, &scenario)?;
-    scenario.warnings.extend(links::rounded_away(&scenario));
     let tables = [network, opinion, rule, time, control, links, consensus, record];
     for (name, Section { resolved, .. }) in [("parameters", parameters)]
         .into_iter()
