@@ -1,19 +1,21 @@
 //! The limit that the wire sets: a chain of processes that only exchange one number a tick.
 //!
-//! `bare-chain tonic|tcp PROCESSES TICKS` prints, as JSON, the seconds that the ticks alone took.
-//! There is no coordinator, no control and no recording.
+//! `bare-chain tonic|unix|tcp PROCESSES TICKS` prints, as JSON, the seconds that the ticks alone took.
+//! There is no coordinator, no control and no recording. `tonic` is gRPC over TCP, `unix` is gRPC over
+//! Unix sockets, and `tcp` is raw.
 
+use opinet_proto::transport::{Listener, Transport};
 use opinet_proto::v1::agent_client::AgentClient;
 use opinet_proto::v1::agent_server::{Agent, AgentServer};
 use opinet_proto::v1::{Opinions, PeerMessage, peer_message::Kind};
 use std::io::{BufRead, BufReader, Read, Write, stdin};
 use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::transport::{Endpoint, Server, server::TcpIncoming};
+use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 type Fallible<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -22,18 +24,20 @@ type Link = (mpsc::UnboundedSender<PeerMessage>, Streaming<PeerMessage>);
 fn main() -> Fallible {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        [wire @ ("tonic" | "tcp"), processes, ticks] => conduct(wire, processes.parse()?, ticks),
+        [wire @ ("tonic" | "unix" | "tcp"), processes, ticks] => {
+            conduct(wire, processes.parse()?, ticks)
+        }
         ["link", wire, place, ticks] => {
-            let listener = TcpListener::bind("127.0.0.1:0")?;
-            let right = converse(&listener.local_addr()?.to_string())?;
             let (has_left, ticks) = (*place != "0", ticks.parse()?);
             if *wire == "tcp" {
+                let listener = TcpListener::bind("127.0.0.1:0")?;
+                let right = converse(&listener.local_addr()?.to_string())?;
                 return tcp(&listener, has_left, &right, ticks);
             }
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-            runtime.block_on(tonic(listener, has_left, &right, ticks))
+            runtime.block_on(tonic(wire, has_left, ticks))
         }
-        _ => Err("usage: bare-chain tonic|tcp PROCESSES TICKS".into()),
+        _ => Err("usage: bare-chain tonic|unix|tcp PROCESSES TICKS".into()),
     }
 }
 
@@ -106,20 +110,27 @@ impl Agent for Left {
     }
 }
 
-async fn tonic(listener: TcpListener, has_left: bool, right: &str, ticks: u64) -> Fallible {
-    listener.set_nonblocking(true)?;
-    let incoming =
-        TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?).with_nodelay(Some(true));
-    let (callers, mut caller) = mpsc::unbounded_channel();
-    tokio::spawn(
-        Server::builder()
-            .add_service(AgentServer::new(Left(callers)))
-            .serve_with_incoming(incoming),
-    );
+async fn tonic(wire: &str, has_left: bool, ticks: u64) -> Fallible {
+    let (listener, address) = if wire == "unix" {
+        Listener::local().ok_or("this system has no abstract sockets")?
+    } else {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+        let address = listener.local_addr()?.to_string();
+        (Listener::Tcp(listener), address)
+    };
+    let right = converse(&address)?;
+    let transport =
+        Transport { security: Default::default(), timeout: Duration::from_secs(60), pings: false };
+    let ((callers, mut caller), server) = (mpsc::unbounded_channel(), transport.clone());
+    tokio::spawn(async move {
+        server
+            .serve(listener, "opinet.v1.Agent", Routes::new(AgentServer::new(Left(callers))))
+            .await
+    });
     let mut links: Vec<Link> = Vec::new();
     if !right.is_empty() {
         let mut client =
-            AgentClient::new(Endpoint::from_shared(format!("http://{right}"))?.connect().await?);
+            AgentClient::new(transport.dial(&right).await.map_err(|fault| fault.to_string())?);
         let (sender, receiver) = mpsc::unbounded_channel();
         links.push((
             sender,

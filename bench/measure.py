@@ -28,15 +28,20 @@ def require(condition: bool, what: str) -> None:
 
 def cluster(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
     def once() -> Figures:
-        figures = {wire: bench.bare_chain(wire, 45, 4050) for wire in ("tcp", "tonic")}
+        figures = {wire: bench.bare_chain(wire, 45, 4050) for wire in ("tcp", "tonic", "unix")}
         run, delayed = bench.opinet("run"), bench.opinet("run links.delay=10")
         require(run.summary["verdict"] == delayed.summary["verdict"] == "consensus", "verdict")
         return figures | {"run": run.phase("run"), "all": run.seconds, "late": delayed.phase("run")}
 
     m = medians(repeats, once)
     rate = {name: f"{4050 / seconds:,.0f}" for name, seconds in m.items()}
-    beside = f"{rate['run']} ticks/s; tonic {rate['tonic']}, TCP {rate['tcp']}"
-    yield "45 processes, every tick recorded", beside, f"{m['tonic'] / m['run']:.2f}× tonic"
+    beside = f"{rate['run']} ticks/s; tonic {rate['tonic']}, on Unix sockets {rate['unix']}"
+    beside += f", raw TCP {rate['tcp']}"
+    yield (
+        "45 processes, every tick recorded",
+        beside,
+        f"{m['tonic'] / m['run']:.2f}× tonic; {m['unix'] / m['run']:.2f}× on Unix sockets",
+    )
     beside = f"{m['all']:.1f} s; tonic {m['tonic']:.1f} s"
     yield "The same, whole command", beside, f"{m['all'] / m['tonic']:.2f}× tonic's time"
     yield "The same at delay 10", f"{rate['late']} ticks/s", f"{m['run'] / m['late']:.1f}× delay 0"

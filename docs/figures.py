@@ -1,9 +1,11 @@
 """Redraws the manual's pictures, by running its commands and photographing their reports.
 
-It needs `opinet` on the path, Chromium with its driver, and selenium from PyPI.
+It needs `opinet` on the path, Chromium with its driver, and selenium and matplotlib from PyPI.
 """
 
+import csv
 import json
+import math
 import re
 import shutil
 import subprocess
@@ -13,6 +15,7 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
+from matplotlib import pyplot
 from selenium import webdriver
 
 DOCS = Path(__file__).resolve().parent
@@ -25,7 +28,7 @@ TIMES = ["Ticks to consensus against", "Messages to consensus against"]
 FIGURES = {
     "beta": ["Final rms against network.agents$", "Final rms against control.beta"],
     "blow-up": ["Opinions without", "Opinions with control"],
-    "bound": ["Worst-case cost against parameters.t$", "Worst-case cost against parameters.g"],
+    "bound": COSTS,
     "bounded": COSTS,
     "continuous": ["Controls", "Distance"],
     "cut": ["Distance"],
@@ -39,7 +42,8 @@ FIGURES = {
 KEEP = """
 const figures = [...document.querySelectorAll('figure')];
 const title = (figure) => figure.querySelector('h2').textContent;
-const kept = arguments[0].map((start) => figures.find((figure) => title(figure).match(`^${start}`)));
+const find = (start) => figures.find((figure) => title(figure).match(`^${start}`));
+const kept = arguments[0].map(find);
 figures.forEach((figure) => kept.includes(figure) || figure.remove());
 document.querySelectorAll('.save, .warning').forEach((each) => each.remove());
 return kept.every(Boolean);
@@ -77,6 +81,30 @@ def photograph_live_page(browser: Any, folder: Path) -> None:
         process.terminate()
 
 
+def plot_bound(folder: Path) -> None:
+    """The worst-case cost beside the theorem's bound, with the least constant that holds."""
+    with (folder / "runs/bound/sweep.csv").open() as file:
+        columns = ["parameters.span", "parameters.g", "worst_case_cost"]
+        rows = [[float(row[column]) for column in columns] for row in csv.DictReader(file)]
+
+    def form(span: float, g: float) -> float:
+        return float(1 + 1 / span + span * g + g ** (2 / 3))
+
+    constant = max(math.log(cost) / form(span, g) for span, g, cost in rows)
+    figure, sides = pyplot.subplots(1, 2, figsize=(10, 3.4), layout="constrained", sharey=True)
+    for axes, (along, fixed), names in zip(sides, [(0, 1), (1, 0)], ["Tg", "gT"], strict=True):
+        for value in sorted({row[fixed] for row in rows}):
+            line = [row for row in rows if row[fixed] == value]
+            x, label = [row[along] for row in line], f"{names[1]} = {value:g}"
+            (drawn,) = axes.plot(x, [row[2] for row in line], "o-", label=label)
+            bound = [math.exp(constant * form(span, g)) for span, g, _ in line]
+            axes.plot(x, bound, ":", color=drawn.get_color())
+        axes.set(xlabel=names[0], yscale="log")
+        axes.legend()
+    sides[0].set_ylabel(f"worst-case cost; dotted, C = {constant:.2f}")
+    figure.savefig(DOCS / "img/bound.png", dpi=100)
+
+
 def main() -> None:
     (DOCS / "img").mkdir(exist_ok=True)
     options = webdriver.ChromeOptions()
@@ -86,6 +114,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, webdriver.Chrome(options, service) as browser:
         photograph_live_page(browser, Path(folder))
         photograph_reports(browser, Path(folder))
+        plot_bound(Path(folder))
 
 
 if __name__ == "__main__":

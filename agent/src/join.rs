@@ -4,7 +4,7 @@ use crate::lazy::Lazy;
 use crate::session::Session;
 use crate::{Agent, Error, Options, Setback, peers};
 use opinet_model::Feature;
-use opinet_proto::transport::{Fault, LARGEST_MESSAGE, allow_open_files, opening_with};
+use opinet_proto::transport::{Fault, LARGEST_MESSAGE, Listener, allow_open_files, opening_with};
 use opinet_proto::v1::coordinator_client::CoordinatorClient;
 use opinet_proto::v1::{AgentMessage, Hello, ReachRequest, agent_message};
 use opinet_proto::{IMPLEMENTATION, PROTOCOL};
@@ -68,26 +68,14 @@ async fn call<'a>(
     hello: &mut Hello,
 ) -> Result<(Session<'a>, peers::Server), Setback> {
     let (channel, coordinator) = reach(options).await?;
-    let own = own_address(coordinator).map_err(Fault::from)?;
     let mut client = CoordinatorClient::new(channel).max_decoding_message_size(LARGEST_MESSAGE);
-    let listen = match options.listen {
-        Some(listen) => listen,
-        None => SocketAddr::new(interface(options, own, &mut client).await, 0),
-    };
-    if !listen.ip().is_loopback() && !options.transport.security.has_token() {
-        return Err(needs_token(listen));
-    }
-    let unusable = |error| {
-        Setback::Final(Error::Refused(format!(
-            "cannot listen on {listen}: {error}; choose another with --bind"
-        )))
-    };
-    let listener = TcpListener::bind(listen).await.map_err(unusable)?;
-    let port = listener.local_addr().map_err(unusable)?.port();
-    hello.address = match &options.advertise {
-        Some(host) => with_port(host, port),
-        None => SocketAddr::new(if listen.ip().is_unspecified() { own } else { listen.ip() }, port)
-            .to_string(),
+    // Those who were started with us are on this host too.
+    let listener;
+    (listener, hello.address) = match options.child_at.and_then(|_| Listener::local()) {
+        Some(local) => local,
+        None => {
+            listen(options, own_address(coordinator).map_err(Fault::from)?, &mut client).await?
+        }
     };
     let (server, callers) = peers::Server::start(listener, &options.transport);
 
@@ -109,6 +97,34 @@ async fn call<'a>(
         callers: Lazy::new(callers.into()),
     };
     Ok((session, server))
+}
+
+/// Listens on TCP, and tells the address at which neighbours should call.
+async fn listen(
+    options: &Options,
+    own: IpAddr,
+    client: &mut CoordinatorClient<Channel>,
+) -> Result<(Listener, String), Setback> {
+    let listen = match options.listen {
+        Some(listen) => listen,
+        None => SocketAddr::new(interface(options, own, client).await, 0),
+    };
+    if !listen.ip().is_loopback() && !options.transport.security.has_token() {
+        return Err(needs_token(listen));
+    }
+    let unusable = |error| {
+        Setback::Final(Error::Refused(format!(
+            "cannot listen on {listen}: {error}; choose another with --bind"
+        )))
+    };
+    let listener = TcpListener::bind(listen).await.map_err(unusable)?;
+    let port = listener.local_addr().map_err(unusable)?.port();
+    let address = match &options.advertise {
+        Some(host) => with_port(host, port),
+        None => SocketAddr::new(if listen.ip().is_unspecified() { own } else { listen.ip() }, port)
+            .to_string(),
+    };
+    Ok((Listener::Tcp(listener), address))
 }
 
 fn needs_token(address: SocketAddr) -> Setback {

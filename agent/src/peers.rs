@@ -3,12 +3,11 @@
 use crate::epoch::Link;
 use crate::lazy::Lazy;
 use opinet_proto::transport::{
-    Fault, LARGEST_MESSAGE, Responder, Responses, Transport, opening_with,
+    Fault, LARGEST_MESSAGE, Listener, Responder, Responses, Transport, opening_with,
 };
 use opinet_proto::v1::agent_client::AgentClient;
 use opinet_proto::v1::agent_server::{self, Agent, AgentServer};
 use opinet_proto::v1::{PeerHello, PeerMessage, peer_message};
-use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tonic::service::Routes;
@@ -70,7 +69,7 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub fn start(listener: TcpListener, transport: &Transport) -> (Self, mpsc::Receiver<Caller>) {
+    pub fn start(listener: Listener, transport: &Transport) -> (Self, mpsc::Receiver<Caller>) {
         let (callers, receiver) = mpsc::channel(QUEUED_CALLS);
         let service = AgentServer::new(Service { transport: transport.clone(), callers })
             .max_decoding_message_size(LARGEST_MESSAGE);

@@ -1,10 +1,7 @@
 //! The one interface to whatever chooses the controls: measurements go in, and controls come out.
 
 use crate::Failure;
-use opinet_control::Plan;
 use opinet_model::Tick;
-use opinet_scenario::Scenario;
-use std::sync::Arc;
 
 /// When a controller measures.
 #[derive(Debug, Clone, Copy)]
@@ -47,53 +44,4 @@ pub trait Controller: Send {
 
 pub(crate) fn misfit() -> Failure {
     Failure::Broken("the stored plan does not fit the scenario; run it afresh".to_owned())
-}
-
-/// The controller that carries out a plan, with its feedback if it has any.
-pub fn following(plan: Arc<Plan>, scenario: &Scenario) -> Box<dyn Controller> {
-    if let Some(remote) = crate::remote::Remote::new(&plan, scenario) {
-        return Box::new(remote);
-    }
-    Box::new(Planned {
-        plan,
-        every: scenario.control.every,
-        width: scenario.system.controlled.len(),
-    })
-}
-
-struct Planned {
-    plan: Arc<Plan>,
-    every: Tick,
-    width: usize,
-}
-
-impl Controller for Planned {
-    fn planned(&self) -> &[f64] {
-        &self.plan.controls
-    }
-
-    fn sampling(&self) -> Option<Sampling> {
-        self.plan
-            .feedback
-            .as_ref()
-            .map(|feedback| Sampling { every: self.every, depth: feedback.depth })
-    }
-
-    fn decide(
-        &mut self,
-        Measurement { tick, opinions }: Measurement<'_>,
-    ) -> Result<Vec<f64>, Failure> {
-        let number = (tick / self.every) as usize;
-        let planned = self.plan.controls.chunks(self.every as usize * self.width).nth(number);
-        let mut controls = planned.unwrap_or_default().to_vec();
-        if self
-            .plan
-            .feedback
-            .as_ref()
-            .is_some_and(|feedback| !feedback.correct(number, opinions, &mut controls))
-        {
-            return Err(misfit());
-        }
-        Ok(controls)
-    }
 }

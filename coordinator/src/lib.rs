@@ -7,6 +7,7 @@
 mod checkpoint;
 mod cluster;
 mod controller;
+mod following;
 mod judge;
 mod local;
 mod network;
@@ -23,7 +24,8 @@ pub mod traffic;
 
 pub use checkpoint::{Absence, Checkpoint, Tally};
 pub use cluster::{Agents, Cluster, ClusterOptions};
-pub use controller::{Controller, Measurement, Sampling, following};
+pub use controller::{Controller, Measurement, Sampling};
+pub use following::following;
 pub use judge::{Figures, Judge, Verdict};
 pub use local::Local;
 pub use network::{Network, Process};

@@ -24,6 +24,4 @@ with opinet.start(
         state = numpy.concatenate([net.opinions, state[:-AGENTS]])
 
 summary = net.result.summary
-print(
-    f"{summary['verdict']} from tick {summary['consensus_tick']}, at a cost of {summary['control_cost']:.2f}"
-)
+print("{verdict} from tick {consensus_tick}, at a cost of {control_cost:.2f}".format(**summary))

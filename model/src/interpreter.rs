@@ -1,13 +1,12 @@
 //! Steps a block of agents by a user's rule.
 //!
-//! Agents are taken in tiles. Within a tile they are sorted by falling degree, so that those who
-//! have an n-th link are always the first few. An aggregate is then one vector pass for all first
-//! links, one for all second links, and so on, which also adds each agent's links in id order.
+//! Agents are taken in tiles, and an aggregate is one vector pass for each of a tile's [`Rounds`].
 
 use crate::formula::program::{Fold, Instruction, LinkInput, Task};
 use crate::formula::{Evaluator, Inputs, LANES, Program, Variable};
 use crate::kernel::{Moment, has_diverged, shares_for};
 use crate::maths::vectorised;
+use crate::rounds::{Round, Rounds};
 use crate::system::System;
 use crate::{AgentIndex, Tick};
 use rayon::prelude::*;
@@ -46,25 +45,11 @@ pub(crate) struct Given<'a> {
 
 #[derive(Debug)]
 struct Tile {
-    agents: Range<usize>,
-    /// The agent in each lane, counted from the tile's first; empty if they are in order.
-    order: Vec<u32>,
-    /// The lanes' n-th links, as a range in the lists below.
-    rounds: Vec<Round>,
-    links: Vec<u32>,
-    /// The position in a row that each hears, and that neighbour's number.
-    slots: Vec<u32>,
+    lanes: Rounds,
+    /// The number of the neighbour that each of their links hears.
     sources: Vec<u32>,
-    weights: Vec<f64>,
     /// The lane and the control's column, for each controlled agent.
     controls: Vec<(usize, usize)>,
-}
-
-#[derive(Debug)]
-struct Round {
-    links: Range<usize>,
-    /// Whether the slots are consecutive, as inside a chain or grid.
-    banded: bool,
 }
 
 #[derive(Debug)]
@@ -96,50 +81,12 @@ pub(crate) struct Interpreter {
 
 impl Tile {
     fn new(system: &System, agents: Range<usize>, number_at: &dyn Fn(usize) -> AgentIndex) -> Self {
-        let wiring = &system.wiring;
-        let links_of = |at: u32| wiring.links_of(agents.start + at as usize);
-        let mut order: Vec<u32> = (0..agents.len() as u32).collect();
-        order.sort_by_key(|&at| std::cmp::Reverse(links_of(at).len()));
-        let (mut rounds, mut links) = (Vec::new(), Vec::new());
-        for round in 0..links_of(order[0]).len() {
-            let start = links.len();
-            links.extend(
-                order.iter().map_while(|&at| links_of(at).nth(round)).map(|link| link as u32),
-            );
-            let banded = links[start..].is_sorted_by(|&a, &b| {
-                wiring.sources[a as usize] + 1 == wiring.sources[b as usize]
-            });
-            rounds.push(Round { links: start..links.len(), banded });
-        }
-        let slots: Vec<u32> = links.iter().map(|&link| wiring.sources[link as usize]).collect();
+        let lanes = Rounds::new(&system.wiring, agents);
         Self {
-            order: if order.is_sorted() { Vec::new() } else { order },
-            rounds,
-            sources: slots.iter().map(|&slot| number_at(slot as usize)).collect(),
-            slots,
-            weights: links.iter().map(|&link| wiring.weights[link as usize]).collect(),
-            links,
+            sources: lanes.slots.iter().map(|&slot| number_at(slot as usize)).collect(),
+            lanes,
             controls: Vec::new(),
-            agents,
         }
-    }
-
-    /// Puts the tile's part of a value for each agent into lanes.
-    #[inline(always)]
-    fn load(&self, values: &[f64], lanes: &mut [f64]) {
-        let values = &values[self.agents.clone()];
-        if self.order.is_empty() {
-            return lanes[..values.len()].copy_from_slice(values);
-        }
-        lanes.iter_mut().zip(&self.order).for_each(|(lane, &at)| *lane = values[at as usize]);
-    }
-
-    #[inline(always)]
-    fn store(&self, lanes: &[f64], values: &mut [f64]) {
-        if self.order.is_empty() {
-            return values.copy_from_slice(&lanes[..values.len()]);
-        }
-        lanes.iter().zip(&self.order).for_each(|(lane, &at)| values[at as usize] = *lane);
     }
 }
 
@@ -157,7 +104,7 @@ impl Interpreter {
         for (column, &agent) in system.controlled.iter().enumerate() {
             let (tile, at) = (&mut tiles[agent as usize / LANES], agent as usize % LANES);
             tile.controls.push((
-                tile.order.iter().position(|&other| other as usize == at).unwrap_or(at),
+                tile.lanes.order.iter().position(|&other| other as usize == at).unwrap_or(at),
                 column,
             ));
         }
@@ -231,8 +178,8 @@ impl Layout {
                         .zip(&scratch.columns[self.program.first_plane..])
                         .enumerate()
                     {
-                        let values = &mut values[first..][..tile.agents.len()];
-                        tile.store(lanes, values);
+                        let values = &mut values[first..][..tile.lanes.agents.len()];
+                        tile.lanes.store(lanes, values);
                         diverged |= match plane {
                             0 => values.iter().fold(false, |any, &y| any | has_diverged(y)),
                             _ => values.iter().fold(false, |any, value| any | value.is_nan()),
@@ -251,10 +198,10 @@ impl Layout {
         for (column, values) in
             self.system.parameters.iter().enumerate().filter(|found| self.used[found.0])
         {
-            tile.load(values, &mut columns[column]);
+            tile.lanes.load(values, &mut columns[column]);
         }
         for plane in 0..=program.text.state.len() {
-            tile.load(
+            tile.lanes.load(
                 &given.state.values[plane * given.state.stride..],
                 &mut columns[program.first_plane + plane],
             );
@@ -269,24 +216,24 @@ impl Layout {
         if self.used[program.degree_column()] {
             let lanes = &mut columns[program.degree_column()];
             lanes.fill(0.0);
-            for round in &tile.rounds {
+            for round in &tile.lanes.rounds {
                 lanes
                     .iter_mut()
-                    .zip(&tile.links[round.links.clone()])
+                    .zip(&tile.lanes.links[round.links.clone()])
                     .for_each(|(lane, &link)| *lane += f64::from(is_heard(given, link)));
             }
         }
         for (variable, lanes) in &mut scratch.named {
-            let first = self.system.first_number + tile.agents.start as i64;
+            let first = self.system.first_number + tile.lanes.agents.start as i64;
             match variable {
-                Variable::I if tile.order.is_empty() => {
+                Variable::I if tile.lanes.order.is_empty() => {
                     lanes.iter_mut().zip(first..).for_each(|(lane, number)| *lane = number as f64)
                 }
                 Variable::I => lanes
                     .iter_mut()
-                    .zip(&tile.order)
+                    .zip(&tile.lanes.order)
                     .for_each(|(lane, &at)| *lane = (first + i64::from(at)) as f64),
-                Variable::Y0 => tile.load(&self.system.initial, lanes),
+                Variable::Y0 => tile.lanes.load(&self.system.initial, lanes),
                 other => lanes.fill(given.moment.value_of(*other)),
             }
         }
@@ -308,7 +255,7 @@ impl Layout {
             .fold(Inputs::default(), |inputs, (variable, lanes)| inputs.with(*variable, lanes));
         match instruction.task {
             Task::Assign => {
-                let count = tile.agents.len();
+                let count = tile.lanes.agents.len();
                 result[..count]
                     .copy_from_slice(evaluator.run(&named.with_columns(columns, 0), count));
             }
@@ -318,10 +265,10 @@ impl Layout {
                     Fold::Min => f64::INFINITY,
                     Fold::Max => f64::NEG_INFINITY,
                 });
-                for round in &tile.rounds {
+                for round in &tile.lanes.rounds {
                     self.read_links(tile, round, instruction, given, ranks, columns);
                     let values = evaluator.run(&named.with_columns(columns, 0), round.links.len());
-                    let links = &tile.links[round.links.clone()];
+                    let links = &tile.lanes.links[round.links.clone()];
                     // As in formulas, a value that is no number is never hidden.
                     match fold {
                         Fold::Sum => {
@@ -339,7 +286,7 @@ impl Layout {
             Task::Rank(rank) => {
                 let mut values = std::mem::take(&mut ranks[rank]);
                 values.clear();
-                for round in &tile.rounds {
+                for round in &tile.lanes.rounds {
                     self.read_links(tile, round, instruction, given, ranks, columns);
                     values.extend_from_slice(
                         evaluator.run(&named.with_columns(columns, 0), round.links.len()),
@@ -363,12 +310,15 @@ impl Layout {
         ranks: &[Vec<f64>],
         columns: &mut [Vec<f64>],
     ) {
-        let (links, slots) = (&tile.links[round.links.clone()], &tile.slots[round.links.clone()]);
+        let (links, slots) =
+            (&tile.lanes.links[round.links.clone()], &tile.lanes.slots[round.links.clone()]);
         let (message, anchors) = (&self.program.message, self.system.rule.scope.agents as u32 + 1);
         for &(input, column) in &instruction.inputs {
             let lanes = &mut columns[column][..links.len()];
             match (input, given.messages) {
-                (LinkInput::Weight, _) => lanes.copy_from_slice(&tile.weights[round.links.clone()]),
+                (LinkInput::Weight, _) => {
+                    lanes.copy_from_slice(&tile.lanes.weights[round.links.clone()])
+                }
                 (LinkInput::Rank(rank), _) => {
                     lanes.copy_from_slice(&ranks[rank][round.links.clone()])
                 }
@@ -432,10 +382,10 @@ fn combine(
 /// Replaces each link's value by its place among the heard links of its agent. What is no number
 /// comes first, so that a rule which drops the extremes drops that too.
 fn rank_in_place(tile: &Tile, given: Given<'_>, values: &mut [f64], sorting: &mut Vec<usize>) {
-    for lane in 0..tile.agents.len() {
+    for lane in 0..tile.lanes.agents.len() {
         sorting.clear();
-        let links = tile.rounds.iter().map_while(|round| round.links.clone().nth(lane));
-        sorting.extend(links.filter(|&at| is_heard(given, tile.links[at])));
+        let links = tile.lanes.rounds.iter().map_while(|round| round.links.clone().nth(lane));
+        sorting.extend(links.filter(|&at| is_heard(given, tile.lanes.links[at])));
         sorting.sort_by(|&a, &b| {
             values[a].partial_cmp(&values[b]).unwrap_or(values[b].is_nan().cmp(&values[a].is_nan()))
         });

@@ -6,6 +6,7 @@
 
 use crate::formula::{Evaluator, Formula, Inputs, LANES, Variable};
 use crate::maths::vectorised;
+use crate::rounds::Rounds;
 use crate::system::{Rule, System};
 use crate::{Tick, limits};
 use rayon::prelude::*;
@@ -16,12 +17,16 @@ use std::ops::Range;
 const AGENTS_PER_SHARE: usize = 32_768;
 /// Shorter bands gain nothing from vector instructions.
 const SHORTEST_BAND: usize = 4;
+/// A tile with fewer agents outside bands than this gains nothing from [`Rounds`].
+const FEWEST_SCATTERED: usize = 64;
 
 /// What the agents know of their neighbours in this tick.
 #[derive(Debug, Clone, Copy)]
 pub enum Heard<'a> {
     /// Every link shows its source's opinion in this one row.
     Row(&'a [f64]),
+    /// Each link shows an opinion of its own.
+    Links(&'a [f64]),
     /// Each link has a difference of its own; `None` if the neighbour is ignored.
     Differences(&'a [Option<f64>]),
 }
@@ -111,6 +116,8 @@ struct Layout {
 struct Tile {
     agents: Range<usize>,
     spans: Vec<Span>,
+    /// Set where few of them are in bands, and the coupling is the difference itself.
+    rounds: Option<Rounds>,
     /// The position in the tile and the control's column, for each controlled agent.
     controls: Vec<(usize, usize)>,
 }
@@ -188,7 +195,7 @@ impl Kernel {
         let mut tiles: Vec<Tile> = (0..agents)
             .step_by(LANES)
             .map(|first| first..agents.min(first + LANES))
-            .map(|agents| Tile { spans: spans(&system, &agents), agents, controls: Vec::new() })
+            .map(|agents| Tile::new(&system, agents))
             .collect();
         for (column, &agent) in system.controlled.iter().enumerate() {
             tiles[agent as usize / LANES].controls.push((agent as usize % LANES, column));
@@ -230,6 +237,22 @@ impl Kernel {
             .into_par_iter()
             .map(|(tiles, scratch, next)| layout.step(tiles, scratch, now, dt, next))
             .reduce(|| false, |a, b| a | b)
+    }
+}
+
+impl Tile {
+    fn new(system: &System, agents: Range<usize>) -> Self {
+        let spans = spans(system, &agents);
+        let scattered: usize =
+            spans.iter().filter(|span| !span.banded).map(|span| span.agents.len()).sum();
+        let pays = scattered >= FEWEST_SCATTERED.max(agents.len() / 2)
+            && system.rule.coupling.is_just(Variable::D);
+        Self {
+            rounds: pays.then(|| Rounds::new(&system.wiring, agents.clone())),
+            spans,
+            agents,
+            controls: Vec::new(),
+        }
     }
 }
 
@@ -316,9 +339,38 @@ impl Layout {
             return advance(next, from, self.first_two_pulls(first, opinions, row), drifts, dt);
         }
         let rates = &mut rates[..opinions.len()];
-        for Span { agents, banded } in &tile.spans {
-            let rates = &mut rates[agents.start - first..agents.end - first];
+        let by_rounds = match (&tile.rounds, now.heard) {
+            (Some(rounds), Heard::Row(row)) => Some((rounds, &rounds.slots, row)),
+            (Some(rounds), Heard::Links(values)) => Some((rounds, &rounds.links, values)),
+            _ => None,
+        };
+        if let Some((rounds, keys, heard)) = by_rounds {
+            pulls.resize(2 * LANES, 0.0);
+            let (own, sums) = pulls.split_at_mut(LANES);
+            rounds.load(now.opinions, own);
+            sums.fill(0.0);
+            rounds.pull(keys, heard, own, sums);
+            rounds.store(sums, rates);
+        }
+        for Span { agents, banded } in tile.spans.iter().filter(|_| by_rounds.is_none()) {
+            let (rates, links) = (
+                &mut rates[agents.start - first..agents.end - first],
+                self.system.wiring.links_into(agents.clone()),
+            );
             match now.heard {
+                Heard::Links(values)
+                    if *banded && coupling.is_none() && links.len() == 2 * agents.len() =>
+                {
+                    let [left, right] =
+                        [0, 1].map(|side| self.system.wiring.weights[links.start + side]);
+                    for ((rate, y), [a, b]) in rates
+                        .iter_mut()
+                        .zip(&now.opinions[agents.clone()])
+                        .zip(values[links].as_chunks().0)
+                    {
+                        *rate = (0.0 + left * (a - y)) + right * (b - y);
+                    }
+                }
                 Heard::Row(row) if *banded => self.pull_band(
                     agents,
                     &now.opinions[agents.clone()],
@@ -418,6 +470,7 @@ impl Layout {
         let wiring = &self.system.wiring;
         let difference = |agent: usize, link: usize| match now.heard {
             Heard::Row(row) => Some(row[wiring.sources[link] as usize] - now.opinions[agent]),
+            Heard::Links(values) => Some(values[link] - now.opinions[agent]),
             Heard::Differences(differences) => differences[link],
         };
         if let Some(coupling) = coupling {

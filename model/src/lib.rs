@@ -17,6 +17,7 @@ pub mod links;
 pub mod maths;
 pub mod network;
 pub mod random;
+mod rounds;
 pub mod scheme;
 pub mod system;
 

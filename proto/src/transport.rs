@@ -26,6 +26,34 @@ pub type Responder<T> = mpsc::UnboundedSender<Result<T, Status>>;
 /// What a served call answers with.
 pub type Responses<T> = UnboundedReceiverStream<Result<T, Status>>;
 
+/// How the address of a socket in Linux's abstract namespace begins, in gRPC's notation.
+pub const LOCAL: &str = "unix-abstract:";
+
+/// Where calls come in.
+#[derive(Debug)]
+pub enum Listener {
+    /// From anywhere.
+    Tcp(TcpListener),
+    /// From this host, which spares each message the network stack.
+    #[cfg(target_os = "linux")]
+    Local(tokio::net::UnixListener),
+}
+
+impl Listener {
+    /// A listener for this host alone, and its address; absent where there are none such. It leaves
+    /// no file behind, and nobody can take its name beforehand.
+    pub fn local() -> Option<(Self, String)> {
+        #[cfg(target_os = "linux")]
+        {
+            let name = format!("opinet-{:.16}", crate::random_token().ok()?);
+            let listener = tokio::net::UnixListener::bind(format!("\0{name}")).ok()?;
+            Some((Self::Local(listener), format!("{LOCAL}{name}")))
+        }
+        #[cfg(not(target_os = "linux"))]
+        None
+    }
+}
+
 /// How connections are secured, and when one counts as dead.
 #[derive(Debug, Clone)]
 pub struct Transport {
@@ -46,7 +74,7 @@ impl Transport {
     /// Serves `routes`, named `service`, beside the standard health and reflection services.
     pub async fn serve(
         &self,
-        listener: TcpListener,
+        listener: Listener,
         service: &str,
         routes: Routes,
     ) -> Result<(), Fault> {
@@ -70,16 +98,31 @@ impl Transport {
         if let Some((tls, _)) = self.security.tls.as_deref() {
             server = server.tls_config(tls.clone().timeout(self.timeout))?;
         }
-        // The server's own no-delay setting does not reach a listener that it is handed.
-        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-        Ok(server.add_routes(routes).serve_with_incoming(incoming).await?)
+        let server = server.add_routes(routes);
+        Ok(match listener {
+            // The server's own no-delay setting does not reach a listener that it is handed.
+            Listener::Tcp(listener) => {
+                server
+                    .serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true)))
+                    .await
+            }
+            #[cfg(target_os = "linux")]
+            Listener::Local(listener) => {
+                server
+                    .serve_with_incoming(tokio_stream::wrappers::UnixListenerStream::new(listener))
+                    .await
+            }
+        }?)
     }
 
-    /// Connects to `address`, which is a host and a port.
+    /// Connects to `address`, which is a host and a port, or that of a [`Listener::local`].
     pub async fn dial(&self, address: &str) -> Result<Channel, Fault> {
         let scheme = if self.security.has_tls() { "https" } else { "http" };
         let (quiet, answer) = self.keepalive();
-        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?;
+        let mut endpoint = Endpoint::from_shared(match address.strip_prefix(LOCAL) {
+            Some(name) => format!("unix:\0{name}"),
+            None => format!("{scheme}://{address}"),
+        })?;
         if self.pings {
             endpoint = endpoint
                 .http2_keep_alive_interval(quiet)

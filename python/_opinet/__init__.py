@@ -22,7 +22,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def serve() -> None:
-    """Runs the command that stdin gives, and interrupts it if stdin closes, as when its caller dies."""
+    """Runs the command on stdin, and interrupts it if stdin closes, as when its caller dies."""
     import json
     import threading
 

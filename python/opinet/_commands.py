@@ -117,7 +117,7 @@ def sweep(
     processes: int = 0,
     out: FilePath | None = None,
 ) -> Any:
-    """Runs every combination of the values in `vary`, and returns a pandas DataFrame of the runs."""
+    """Runs every combination of the values in `vary`, and returns a DataFrame of the runs."""
     import pandas
 
     scratch, vary = Scratch(), vary or {}

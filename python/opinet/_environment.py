@@ -61,7 +61,7 @@ class Consensus(gymnasium.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Starts a run with this seed, or else with one that is drawn. `options` are further settings."""
+        """Starts a run with this seed, or with one that is drawn. `options` are more settings."""
         super().reset(seed=seed)
         self.close()
         self._net = self._begin(

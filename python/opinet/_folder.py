@@ -84,13 +84,14 @@ class Run:
         return pandas.DataFrame(self.opinions, pandas.Index(self.ticks, name="tick"), columns)
 
     def __repr__(self) -> str:
-        return f"<opinet.Run: {self.summary['verdict']} of {self.summary['agents']} agents, in {self.folder}>"
+        return f"<opinet.Run: {self.summary['verdict']}, in {self.folder}>"
 
     def _repr_html_(self) -> str | None:
         if not (report := self.folder / "report.html").exists():
             return None
         page = html.escape(report.read_text(encoding="utf-8"))
-        return f'<iframe sandbox="allow-scripts allow-downloads" style="width: 100%; height: 48rem; border: 0" srcdoc="{page}"></iframe>'
+        style, sandbox = "width: 100%; height: 48rem; border: 0", "allow-scripts allow-downloads"
+        return f'<iframe sandbox="{sandbox}" style="{style}" srcdoc="{page}"></iframe>'
 
 
 def load(folder: FilePath) -> Run:

@@ -81,12 +81,12 @@ def _for_agents(key: str, value: Any, nodes: list[str]) -> Any:
         named = {str(node): entry for node, entry in value.items()}
         if odd := named.keys() ^ set(nodes):
             raise InputError(
-                f"{key}: only one of it and the graph has the node {min(odd)!r}; give each node a value"
+                f"{key}: its nodes and the graph's differ in {min(odd)!r}; give each a value"
             )
         return [named[node] for node in agents]
     if agents != nodes:
         raise InputError(
-            f"{key}: agents are in the order of their nodes' numbers, and graph.nodes is not; give a dict by node"
+            f"{key}: agents go by their nodes' numbers, unlike graph.nodes; give a dict by node"
         )
     return value
 

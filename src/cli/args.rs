@@ -383,6 +383,14 @@ pub(super) fn parse(words: &[OsString]) -> Arguments {
     let command = Arguments::command()
         .mut_args(with_variable)
         .mut_subcommands(|command| command.mut_args(with_variable));
+    let is_address =
+        |word: &&str| page_address(word).is_ok() && !std::path::Path::new(word).exists();
+    let after_live =
+        words.windows(2).find(|pair| pair[0] == "--live").and_then(|pair| pair[1].to_str());
+    if let Some(address) = after_live.filter(is_address) {
+        let hint = format!("an address goes after `=`, as in --live={address}\n");
+        clap::Error::raw(clap::error::ErrorKind::NoEquals, hint).exit();
+    }
     Arguments::from_arg_matches(&command.get_matches_from(words))
         .unwrap_or_else(|error| error.exit())
 }

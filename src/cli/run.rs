@@ -7,7 +7,7 @@ use super::signals::Signals;
 use super::{Found, join};
 use crate::folder::{Folder, REPORT, SCENARIO};
 use crate::job::{Opening, Reopened};
-use crate::live::Live;
+use crate::live::{AUDIENCE_AWAITED, Live};
 use crate::story::Story;
 use crate::{Error, catalogue};
 use opinet_coordinator::Agents;
@@ -116,6 +116,10 @@ fn start(
         performer.stop.clone(),
     )?;
     tracing::info!("live at {link}");
+    tracing::info!(
+        "it starts when the page is opened, or else in {} s",
+        AUDIENCE_AWAITED.as_secs()
+    );
     // Each restart gets a folder of its own, beside the first.
     let (parent, label) =
         match destination.out.as_deref().and_then(|out| out.parent().zip(out.file_name())) {

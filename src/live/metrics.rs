@@ -29,12 +29,10 @@ pub(super) fn render(view: &View) -> String {
     let gauges = gauges
         .iter()
         .map(|(name, help, value)| format!("{}opinet_{name} {value}\n", heading(name, help)));
-    let controls = view
-        .scene
-        .controlled
-        .iter()
-        .zip(&view.applied)
-        .map(|(agent, u)| format!("opinet_control{{agent=\"{agent}\"}} {u}\n"));
+    let controls =
+        view.scene.controls.iter().zip(&view.applied).map(|(control, u)| {
+            format!("opinet_control{{agent=\"{}\"}} {u}\n", control.agent.number)
+        });
     gauges
         .chain([heading("control", "The control last applied to an agent.")])
         .chain(controls)

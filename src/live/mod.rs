@@ -25,6 +25,8 @@ use view::{Phase, Shared, View};
 const LOSS_SHOWN_FOR: Duration = Duration::from_millis(1500);
 /// The time between looks at the links, for each agent: small networks are watched without a break.
 const INSPECTION_PER_AGENT: Duration = Duration::from_micros(2);
+/// The first tick waits this long for the page to be opened.
+pub(crate) const AUDIENCE_AWAITED: Duration = Duration::from_secs(30);
 const OVER: &str = "the run is over; restart it";
 const IDLE: Duration = Duration::from_millis(20);
 
@@ -36,6 +38,7 @@ pub(crate) struct Live {
     may_kill: bool,
     pace: Pace,
     next_inspection: Instant,
+    served: Instant,
     /// The scenario of a restart that has been asked for.
     next: Option<Scenario>,
     /// The rule that it takes from elsewhere, if any.
@@ -64,6 +67,7 @@ impl Live {
                 may_kill,
                 pace,
                 next_inspection: Instant::now(),
+                served: Instant::now(),
                 next: None,
                 next_rule: None,
                 stop,
@@ -182,7 +186,8 @@ impl Audience for Live {
                 Instant::now() + INSPECTION_PER_AGENT * simulation.scenario().agents() as u32;
             simulation.ask_for_checkpoint();
         }
-        Ok(self.pace.limit(now()))
+        let has_audience = self.view.lock().visited || self.served.elapsed() > AUDIENCE_AWAITED;
+        Ok(if has_audience { self.pace.limit(now()) } else { 0 })
     }
 
     fn after(&mut self, step: &Step, simulation: &AnySimulation) -> Result<(), Error> {

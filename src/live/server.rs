@@ -125,6 +125,7 @@ async fn guard(State(site): State<Arc<Site>>, request: extract::Request, next: N
             "this Host or Origin is foreign; use the address that opinet printed, or start it with --allow-host NAME".to_owned(),
         ));
     }
+    site.view.lock().visited = true;
     let mut response = next.run(request).await;
     for (name, value) in [
         (header::CACHE_CONTROL, "no-store"),

@@ -19,6 +19,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// An agent's details name at most this many neighbours.
 const SHOWN_NEIGHBOURS: usize = 12;
+const SHOWN_LOSSES: usize = 50;
 
 #[derive(Debug, Clone)]
 pub(super) struct Shared(Arc<Mutex<View>>);
@@ -78,6 +79,10 @@ pub(super) struct View {
     pub now: Row,
     pub applied: Vec<f64>,
     marks: Vec<Mark>,
+    /// When processes were lost.
+    losses: Vec<Mark>,
+    /// Whether anyone has called the server yet.
+    pub visited: bool,
     faults: Vec<Fault>,
     standing: Standing,
     /// Each variable of a rule, with its value for each drawn agent.
@@ -120,6 +125,8 @@ impl View {
             abilities: json!({ "restart": may_restart, "kill": may_kill, "speed": !scenario.clock.is_wall(), "rules": crate::catalogue::RULES }),
             applied: Vec::new(),
             marks: Vec::new(),
+            losses: Vec::new(),
+            visited: false,
             faults: Vec::new(),
             standing: Standing::default(),
             variables: Vec::new(),
@@ -148,7 +155,7 @@ impl View {
             .map(|row| json!({ "tick": row.tick, "rms": row.rms, "spread": row.spread }))
             .collect();
         let previous = json!({ "label": format!("before ({})", self.label), "rows": rows });
-        *self = View { edition: self.edition + 1, previous, ..next };
+        *self = View { edition: self.edition + 1, previous, visited: true, ..next };
     }
 
     pub fn set_pace(&mut self, pace: &Pace) {
@@ -170,6 +177,7 @@ impl View {
             }
             Step::Ticked(batch) => self.see_batch(batch, simulation),
             Step::RolledBack(cause) => {
+                self.losses.push(Mark { tick: self.now.tick, label: "process lost".to_owned() });
                 self.trace.cut_back(simulation.checkpoint());
                 (self.phase, self.processes) =
                     (Phase::Recovering, simulation.network().processes());
@@ -199,8 +207,12 @@ impl View {
             .rchunks(scenario.system.controlled.len().max(1))
             .next()
             .filter(|_| batch.until < scenario.ticks);
-        self.applied =
-            last.unwrap_or_default().iter().copied().take(self.scene.controlled.len()).collect();
+        self.applied = self
+            .scene
+            .controls
+            .iter()
+            .filter_map(|control| last?.get(control.column).copied())
+            .collect();
         if batch.deaths {
             self.processes = simulation.network().processes();
         }
@@ -319,7 +331,7 @@ impl View {
             "speed": self.speed,
             "now": self.now,
             "applied": self.applied,
-            "marks": self.marks,
+            "marks": self.marks.iter().chain(self.losses.iter().rev().take(SHOWN_LOSSES)).collect::<Vec<_>>(),
             "faults": self.faults,
             "dead": dead.map(|(at, _)| at).collect::<Vec<_>>(),
             "crashed": drawn(&self.standing.crashed),

@@ -25,10 +25,26 @@ impl Page {
         let shared: &[&str] = web!["dom.js", "colour.js", "axes.js", "charts.js"];
         let own: &[&str] = match self {
             Page::Report => {
-                web!["figures.js", "layout.js", "network.js", "surface.js", "report.js"]
+                web![
+                    "lattice.js",
+                    "figures.js",
+                    "layout.js",
+                    "messages.js",
+                    "network.js",
+                    "surface.js",
+                    "report.js"
+                ]
             }
             Page::Sweep => web!["sweep.js"],
-            Page::Live => web!["figures.js", "layout.js", "network.js", "panel.js", "live.js"],
+            Page::Live => web![
+                "lattice.js",
+                "figures.js",
+                "layout.js",
+                "messages.js",
+                "network.js",
+                "panel.js",
+                "live.js"
+            ],
         };
         shared.iter().chain(own).copied()
     }

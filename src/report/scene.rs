@@ -1,6 +1,6 @@
 //! What a page needs to know of a scenario, thinned to the agents that it can draw.
 
-use super::thinning::{Line, Thinned, thin};
+use super::thinning::{Line, Thinned, evenly, thin};
 use opinet_model::Tick;
 use opinet_model::event::{Action, Event};
 use opinet_model::network::Shape;
@@ -9,18 +9,26 @@ use serde::Serialize;
 
 const MOST_CONTROLS: usize = 40;
 const LONGEST_NAME: usize = 100;
+const LONGEST_LABEL: usize = 12;
 const MOST_EVENTS: usize = 200;
 
 #[derive(Debug, Clone, Serialize)]
-struct Agent {
-    number: usize,
+pub(crate) struct Agent {
+    pub number: usize,
     name: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize)]
+pub(crate) struct Control {
+    /// Its place among the controls, from 0.
+    pub column: usize,
+    pub agent: Agent,
+}
+
+#[derive(Debug, Clone, Serialize)]
 pub(crate) struct Mark {
-    tick: Tick,
-    label: String,
+    pub tick: Tick,
+    pub label: String,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -32,8 +40,13 @@ pub(crate) struct Scene {
     /// The drawn agents in a row of a chain or grid.
     columns: usize,
     pub lines: Vec<Line>,
-    /// The number of the agent that each control acts on.
-    pub controlled: Vec<usize>,
+    /// Whether links between drawn agents are left out too.
+    sparse: bool,
+    /// The controls that are drawn, of so many.
+    pub controls: Vec<Control>,
+    control_count: usize,
+    /// The positions among the drawn agents of all that are controlled.
+    steered: Vec<usize>,
     pub method: &'static str,
     /// Whether a user's rule takes the place of the built-in model.
     ruled: bool,
@@ -46,11 +59,30 @@ pub(crate) struct Scene {
 
 impl Scene {
     pub fn new(scenario: &Scenario) -> Self {
-        let Thinned { agents, lines, columns } = thin(scenario);
+        let Thinned { agents, lines, columns, sparse } = thin(scenario);
         let name = |agent: usize| {
             scenario.names.get(agent).map(|name| name.chars().take(LONGEST_NAME).collect())
         };
+        let (agent, controlled) = (
+            |agent: usize| Agent { number: agent + 1, name: name(agent) },
+            &scenario.system.controlled,
+        );
+        let drawn_at = |column: usize| agents.binary_search(&(controlled[column] as usize)).ok();
+        // Where not all fit, those on drawn agents come first.
+        let mut columns_shown: Vec<usize> = (0..controlled.len())
+            .filter(|&column| controlled.len() <= MOST_CONTROLS || drawn_at(column).is_some())
+            .collect();
+        if columns_shown.is_empty() {
+            columns_shown.extend(0..controlled.len());
+        }
+        let control = |column: usize| Control { column, agent: agent(controlled[column] as usize) };
         Self {
+            sparse,
+            controls: evenly(columns_shown.len(), MOST_CONTROLS)
+                .map(|at| control(columns_shown[at]))
+                .collect(),
+            control_count: controlled.len(),
+            steered: (0..controlled.len()).filter_map(drawn_at).collect(),
             shape: match scenario.shape {
                 Shape::Chain => "chain",
                 Shape::Ring => "ring",
@@ -60,17 +92,7 @@ impl Scene {
             columns,
             lines,
             count: scenario.agents(),
-            agents: agents
-                .into_iter()
-                .map(|agent| Agent { number: agent + 1, name: name(agent) })
-                .collect(),
-            controlled: scenario
-                .system
-                .controlled
-                .iter()
-                .take(MOST_CONTROLS)
-                .map(|&agent| agent as usize + 1)
-                .collect(),
+            agents: agents.iter().copied().map(agent).collect(),
             method: scenario.control.method.name(),
             ruled: scenario.system.rule.program.is_some(),
             target: scenario.system.rule.target,
@@ -93,21 +115,32 @@ pub(crate) fn marks(scenario: &Scenario) -> Vec<Mark> {
         .events
         .iter()
         .take(MOST_EVENTS)
-        .map(|event| Mark { tick: event.tick, label: label(event) })
+        .map(|event| Mark { tick: event.tick, label: label(event, &scenario.names) })
         .collect()
 }
 
-fn label(event: &Event) -> String {
+fn label(event: &Event, names: &[String]) -> String {
+    let name = |agent: u32| {
+        names.get(agent as usize).map_or_else(
+            || (agent + 1).to_string(),
+            |name| name.chars().take(LONGEST_LABEL).collect(),
+        )
+    };
     let link = |verb: &str, pair: opinet_model::event::Pair| {
-        format!("{verb} {}{}{}", pair.from + 1, if pair.one_way { '→' } else { '–' }, pair.to + 1)
+        format!(
+            "{verb} {}{}{}",
+            name(pair.from),
+            if pair.one_way { '→' } else { '–' },
+            name(pair.to)
+        )
     };
     match event.action {
         Action::Cut(pair) => link("cut", pair),
         Action::Heal(pair) => link("heal", pair),
-        Action::Nudge { agent, .. } => format!("nudge {}", agent + 1),
-        Action::Crash(agent) => format!("crash {}", agent + 1),
-        Action::Revive(agent) => format!("revive {}", agent + 1),
-        Action::Lie(ref lie) => format!("{} lies", lie.agent + 1),
+        Action::Nudge { agent, .. } => format!("nudge {}", name(agent)),
+        Action::Crash(agent) => format!("crash {}", name(agent)),
+        Action::Revive(agent) => format!("revive {}", name(agent)),
+        Action::Lie(ref lie) => format!("{} lies", name(lie.agent)),
         Action::Partition(_) => "partition".to_owned(),
         Action::HealAll => "heal all".to_owned(),
         Action::Links(change) => {

@@ -27,10 +27,12 @@ pub(crate) struct Thinned {
     pub lines: Vec<Line>,
     /// The drawn agents in a row of a chain or grid.
     pub columns: usize,
+    /// Whether links between drawn agents are left out.
+    pub sparse: bool,
 }
 
 /// At most `most` of `0..count`, evenly spaced, with both ends.
-fn evenly(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
+pub(super) fn evenly(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
     let shown = count.min(most);
     (0..shown).map(move |step| step * (count - 1) / (shown - 1).max(1))
 }
@@ -70,7 +72,7 @@ fn lattice(rows: usize, columns: usize) -> Thinned {
             (at + across < agents.len()).then(|| line(at + across, columns)),
         ]
     });
-    Thinned { lines: lines.flatten().collect(), agents, columns: across }
+    Thinned { lines: lines.flatten().collect(), agents, columns: across, sparse: false }
 }
 
 /// Keeps the neighbourhoods of the controlled agents, and then of the first that are left.
@@ -103,5 +105,10 @@ fn graph(scenario: &Scenario) -> Thinned {
         }
     }
     let spacing = lines.len().div_ceil(MOST_LINKS).max(1);
-    Thinned { lines: lines.into_values().step_by(spacing).collect(), agents, columns: 0 }
+    Thinned {
+        lines: lines.into_values().step_by(spacing).collect(),
+        agents,
+        columns: 0,
+        sparse: spacing > 1,
+    }
 }

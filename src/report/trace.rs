@@ -38,7 +38,7 @@ pub(crate) struct Trace {
 #[derive(Debug, Clone)]
 struct Sampling {
     agents: Vec<usize>,
-    controls: usize,
+    controls: Vec<usize>,
     target: f64,
     spacing: Tick,
     control_spacing: Tick,
@@ -57,7 +57,7 @@ impl Trace {
         let rows = MOST_ROWS.min(MOST_VALUES / agents.len() as u64);
         let sampling = Sampling {
             agents,
-            controls: scene.controlled.len(),
+            controls: scene.controls.iter().map(|control| control.column).collect(),
             target: scenario.system.rule.target,
             spacing: scenario.last_tick().div_ceil(rows).next_multiple_of(scenario.record_every),
             control_spacing: scenario.ticks.div_ceil(MOST_CONTROL_ROWS),
@@ -103,7 +103,12 @@ impl Trace {
     pub fn add_controls(&mut self, tick: Tick, controls: &[f64]) {
         self.controls.push(ControlRow {
             tick,
-            values: controls.iter().take(self.sampling.controls).copied().map(shortened).collect(),
+            values: self
+                .sampling
+                .controls
+                .iter()
+                .map(|&column| shortened(controls[column]))
+                .collect(),
         });
     }
 

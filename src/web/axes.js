@@ -3,6 +3,7 @@ import { FONT_SIZE, INK, MUTED, abridge, canvas, label, number, segment, svg } f
 
 /** The mean width of a character, for laying out text without measuring it. */
 const CHARACTER = 0.6 * FONT_SIZE;
+const LABEL_LINES = 3;
 
 /**
  * Round values within a range.
@@ -102,25 +103,23 @@ export function drawRamp(root, ramp, x, [top, bottom]) {
 }
 
 /**
- * Marks events on the time axis. A label is left out where it would cover the one before.
- * @param {SVGElement} root
+ * Finds each event's label a place in one of a few lines. Those that find none are counted in the last that did.
  * @param {Mark[]} marks
  * @param {(tick: number) => number} x
- * @param {Interval} span the top and bottom
+ * @returns {(Mark & {centre: number, line: number, more: number})[]}
  */
-function drawMarks(root, marks, x, [top, bottom]) {
-  let free = -Infinity;
+function placeLabels(marks, x) {
+  const free = Array.from({ length: LABEL_LINES }, () => -Infinity);
+  /** @type {ReturnType<typeof placeLabels>} */
+  const placed = [];
   for (const mark of marks) {
-    const [at, half] = [x(mark.tick), (CHARACTER * mark.label.length) / 2];
-    const line = segment(at, top - 2, at, bottom, { stroke: INK, 'stroke-dasharray': '2 3', class: 'event' });
-    line.append(svg('title', {}, `${mark.label} at tick ${number(mark.tick)}`));
-    root.append(line);
-    const centre = Math.min(at, x(Infinity) - half + 12);
-    if (centre - half >= free) {
-      root.append(label(centre, top - 5, mark.label, { 'font-size': FONT_SIZE - 1 }));
-      free = centre + half;
-    }
+    const half = (CHARACTER * mark.label.length) / 2;
+    const centre = Math.max(half, Math.min(x(mark.tick), x(Infinity) - half + 12));
+    const line = free.findIndex((from) => centre - half >= from);
+    if (line < 0) placed[placed.length - 1].more += 1;
+    else [free[line], placed[placed.length]] = [centre + half + 2 * CHARACTER, { ...mark, centre, line, more: 0 }];
   }
+  return placed;
 }
 
 /**
@@ -135,8 +134,10 @@ export function frame(chart, width, height) {
   const ys = graduations(chart.y, Math.max(3, height / 60));
   const left = 30 + CHARACTER * Math.max(3, ...ys.map(([, text]) => text.length));
   const [right, bottom] = [width - (chart.ramp ? 80 : 22), height - 40];
-  const top = drawKeys(root, chart.keys || [], [left, width]) + (marks.length ? 20 : 8);
-  const [x, y] = [scale(chart.x, left, right), scale(chart.y, bottom, top)];
+  const x = scale(chart.x, left, right);
+  const labels = placeLabels(marks, x);
+  const top = drawKeys(root, chart.keys || [], [left, width]) + 8 + 12 * Math.max(0, ...labels.map(({ line }) => line + 1));
+  const y = scale(chart.y, bottom, top);
   for (const [value, text] of ys) {
     root.append(segment(left, y(value), right, y(value), { stroke: '#e6e9ee' }));
     root.append(label(left - 6, y(value) + 4, text, { 'text-anchor': 'end', fill: MUTED }));
@@ -148,7 +149,10 @@ export function frame(chart, width, height) {
   root.append(area, svg('path', { d: `M${left} ${top}V${bottom}H${right}`, fill: 'none', stroke: MUTED }));
   root.append(label((left + right) / 2, height - 5, chart.x.label));
   root.append(label(0, 0, chart.y.label, { transform: `translate(13 ${(top + bottom) / 2}) rotate(-90)` }));
-  drawMarks(root, marks, x, [top, bottom]);
+  for (const { tick, label: text } of marks) {
+    root.append(svg('g', {}, segment(x(tick), top - 2, x(tick), bottom, { stroke: INK, 'stroke-dasharray': '2 3', class: 'event' }), svg('title', {}, `${text} at tick ${number(tick)}`)));
+  }
+  root.append(...labels.map(({ centre, line, label: text, more }) => label(centre, top - 5 - 12 * line, more ? `${text} +${more}` : text, { 'font-size': FONT_SIZE - 1 })));
   if (chart.ramp) drawRamp(root, chart.ramp, right + 10, [top, bottom]);
   return { root, area, x, y, left, right, top, bottom };
 }

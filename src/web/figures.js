@@ -2,13 +2,35 @@
 import { padded } from './axes.js';
 import { heatMap, lineChart } from './charts.js';
 import { PALETTE, opinionRamp, orderRamp } from './colour.js';
-import { MUTED, extent } from './dom.js';
+import { MUTED, extent, number } from './dom.js';
+import { latticeImages } from './lattice.js';
 
 /** Errors below this are rounding, or exactly zero, and are drawn on the floor. */
 const SMALLEST_ERROR = 1e-17;
 
 /** @type {(agent: Agent) => string} */
 export const agentName = (agent) => (agent.name === null ? `agent ${agent.number}` : `${agent.name} (agent ${agent.number})`);
+
+/** @type {(scene: Scene, agent: number) => string} */
+export const shortName = (scene, agent) => (scene.agents.find((other) => other.number === agent) || {}).name || String(agent);
+
+/**
+ * What a figure of agents leaves out.
+ * @type {(scene: Scene) => string}
+ */
+export function agentsLeftOut({ agents, count, shape }) {
+  const which = shape === 'graph' ? 'those nearest the controls, or the first' : 'evenly spaced';
+  return agents.length < count ? ` ${agents.length} of ${number(count)} agents are drawn: ${which}.` : '';
+}
+
+/** @type {(scene: Scene) => string} */
+export const controlsLeftOut = ({ controls, control_count: count }) => (controls.length < count ? ` ${controls.length} of ${number(count)} controls are drawn.` : '');
+
+/** @type {(scene: Scene) => string} */
+export const networkLeftOut = (scene) => `${agentsLeftOut(scene)}${scene.sparse ? ` Only ${number(scene.lines.length)} of their links are.` : ''}${controlsLeftOut(scene)}`;
+
+/** @type {(scene: Scene) => boolean} */
+export const isLattice = ({ shape, columns, agents }) => shape === 'grid' && columns > 1 && columns < agents.length;
 
 /** @type {(scene: Scene) => {x: Axis, marks: Mark[]}} */
 function timeAxis(scene) {
@@ -41,6 +63,7 @@ export function opinionLines(scene, trace, range) {
 
 /** @type {(scene: Scene, trace: Trace, range: Interval) => Drawing} */
 export function opinionMap(scene, trace, range) {
+  if (isLattice(scene)) return latticeImages(scene, trace.rows, opinionRamp(range, scene.target));
   const all = scene.agents.length === scene.count && scene.agents[0].name === null;
   /** @type {Axis} */
   const y = all
@@ -53,11 +76,11 @@ export function opinionMap(scene, trace, range) {
 export function controlLines(scene, trace) {
   const count = trace.controls.length ? trace.controls[0].values.length : 0;
   const many = count > 6;
-  const ramp = orderRamp('control', [1, count]);
+  const ramp = orderRamp('control', [1, scene.control_count]);
   /** @type {Series[]} */
-  const series = scene.controlled.slice(0, count).map((agent, at) => ({
-    label: `u${at + 1} on ${(scene.agents.find((other) => other.number === agent) || {}).name || `agent ${agent}`}`,
-    colour: many ? ramp.colour(at + 1) : PALETTE[at],
+  const series = scene.controls.slice(0, count).map(({ column, agent }, at) => ({
+    label: `u${column + 1} on ${agent.name || `agent ${agent.number}`}`,
+    colour: many ? ramp.colour(column + 1) : PALETTE[at],
     dash: !many && at % 2 ? '7 4' : 'none',
     points: trace.controls.map((row) => [row.tick, row.values[at]]),
     thin: many,

@@ -1,7 +1,7 @@
 // The live page: asks the coordinator what is new, and draws it.
 import { CONTROL_COLOUR, FAULT_COLOUR, opinionRamp } from './colour.js';
 import { INK, addFigure, byId, canvas, extent, html, number, segment, svg } from './dom.js';
-import { controlLines, distanceLines, opinionMap, opinionRange, strongestControl } from './figures.js';
+import { controlLines, distanceLines, networkLeftOut, opinionMap, opinionRange, strongestControl } from './figures.js';
 import { NetworkView, linkStyle } from './network.js';
 import { Panel } from './panel.js';
 
@@ -22,6 +22,7 @@ let charts = [];
 /** @type {{element: HTMLElement, redraw: () => void}} */
 let network;
 let [program, edition, chartsDrawn, chartsShow] = [0, 0, 0, ''];
+let [flow, shownAt] = [0, 0];
 
 /** @type {(text: string, ...shapes: SVGElement[]) => HTMLElement} */
 function legendEntry(text, ...shapes) {
@@ -30,12 +31,12 @@ function legendEntry(text, ...shapes) {
   return html('span', {}, sample, text);
 }
 
-/** @type {(count: number) => void} */
-function addFigures(count) {
+/** @type {() => void} */
+function addFigures() {
   /** @type {(fault: Partial<Fault>) => SVGElement} */
   const link = (fault) => segment(1, 10, 25, 10, linkStyle({ cut: false, delay: 0, loss: 0, ...fault }));
   const unit = parseFloat(getComputedStyle(document.documentElement).fontSize);
-  const thinned = start.scene.agents.length < count ? ` ${start.scene.agents.length} of ${number(count)} are drawn.` : '';
+  const thinned = networkLeftOut(start.scene);
   const note = `Each circle is an agent: height and colour are its opinion, and it talks only along the lines. Click an agent to inspect it, or a line to cut it.${thinned}`;
   const room = () => Math.min(window.innerHeight - 24.5 * unit, byId('network').clientWidth);
   const about = { title: 'The network', note, height: () => Math.max(280, room()) };
@@ -44,6 +45,7 @@ function addFigures(count) {
     legendEntry('agent', svg('circle', { cx: 13, cy: 10, r: 8, fill: opinionRamp([0, 1], 0).colour(0.5), stroke: INK })),
     legendEntry('control', svg('path', { d: 'M13 19L21 10H16V1H10V10H5Z', fill: CONTROL_COLOUR })),
     legendEntry('link', link({})),
+    legendEntry('message, lost', link({}), svg('circle', { cx: 8, cy: 10, r: 3 }), svg('circle', { cx: 19, cy: 10, r: 3.5, fill: FAULT_COLOUR })),
     legendEntry('delayed', link({ delay: 3 })),
     legendEntry('lossy', link({ loss: 0.3 })),
     legendEntry('cut', link({ cut: true }), svg('path', { d: 'M7 4L19 16M7 16L19 4', stroke: FAULT_COLOUR, 'stroke-width': 4 })),
@@ -94,11 +96,13 @@ function showNews(news) {
   // Room is left around the first opinions, so that the picture holds still for small disturbances.
   const [low, high] = opinionRange(start.scene, [trace.rows[0] || news.now]);
   const range = extent([low - 0.05 * (high - low), high, ...news.now.opinions]);
-  view.show({ opinions: news.now.opinions, controls: news.applied, range, strongest: strongestControl(trace), faults: news.faults, dead: news.dead, crashed: news.crashed, liars: news.liars, selected: panel.agent() });
+  flow += news.phase === 'running' && !news.paused ? Math.min(0.2, (performance.now() - shownAt) / 1000) : 0;
+  shownAt = performance.now();
+  view.show({ flow, opinions: news.now.opinions, controls: news.applied, range, strongest: strongestControl(trace), faults: news.faults, dead: news.dead, crashed: news.crashed, liars: news.liars, selected: panel.agent() });
   if (news.start) {
     view.scene = start.scene;
     if (charts.length) network.redraw();
-    else addFigures(start.scene.count);
+    else addFigures();
   }
   const content = `${edition} ${trace.rows.length} ${news.marks.length}`;
   if (content !== chartsShow && performance.now() - chartsDrawn > CHART_MILLISECONDS) {

@@ -2,10 +2,12 @@
 import { drawRamp, roundValues } from './axes.js';
 import { CONTROL_COLOUR, FAULT_COLOUR, opinionRamp } from './colour.js';
 import { INK, MUTED, abridge, canvas, clamp, label, number, segment, svg } from './dom.js';
-import { agentName } from './figures.js';
+import { agentName, shortName } from './figures.js';
 import { layOut } from './layout.js';
+import { dots } from './messages.js';
 
 const LONGEST_ARROW = 46;
+const MOST_ANIMATED = 200;
 const LINK_COLOUR = '#7a8594';
 const DELAY_COLOUR = '#8b5fbf';
 
@@ -51,7 +53,9 @@ export class NetworkView {
   draw(width, height) {
     const { scene, layout: { points, lift } } = this;
     const [root, flat] = [canvas(width, height), lift === 1];
-    const [left, right, top, bottom] = [flat ? 84 : 30, width - (flat ? 40 : 135), flat ? 58 : 40, height - (flat ? 62 : 34)];
+    const named = !flat && scene.shape !== 'grid' && points.length <= 60;
+    const margin = named ? 6.5 * Math.max(...scene.agents.map((agent) => Math.min(14, (agent.name || '').length))) : 0;
+    const [left, right, top, bottom] = [flat ? 84 : 48, width - (flat ? 40 : Math.max(135, 90 + margin)), flat ? 58 : 40, height - (flat ? 62 : 34)];
     const rise = lift * (bottom - top);
     const room = flat ? (right - left) / points.length : Math.sqrt(((right - left) * (bottom - top - rise)) / points.length) / 1.7;
     const radius = clamp(0.33 * room, 2.5, 12);
@@ -59,23 +63,24 @@ export class NetworkView {
     const stems = points.map(() => svg('line', { stroke: '#c9cfd8' }));
     const links = scene.lines.map(({ link }) => {
       const parts = { line: svg('line'), mark: svg('path', { fill: 'none' }), grip: svg('line', { stroke: 'transparent', 'stroke-width': 18 }) };
-      return { ...parts, group: svg('g', { 'data-link': link.join('-') }, parts.line, parts.mark, parts.grip, svg('title', {}, `link ${link.join('–')}`)) };
+      return { ...parts, group: svg('g', { 'data-link': link.join('-') }, parts.line, parts.mark, parts.grip, svg('title', {}, `link ${link.map((agent) => shortName(scene, agent)).join('–')}`)) };
     });
-    const arrows = scene.controlled.map((agent, at) => ({
-      // The nearest drawn agent stands in for one that is left out.
+    const arrows = scene.controls.map(({ column, agent: { number: agent } }) => ({
+      // On a chain, the nearest drawn agent stands in for one that is left out.
+      drawn: flat || scene.agents.some((other) => other.number === agent),
       on: scene.agents.reduce((best, other, place) => (Math.abs(other.number - agent) < Math.abs(scene.agents[best].number - agent) ? place : best), 0),
       shape: svg('path', { fill: CONTROL_COLOUR, class: 'control' }),
-      text: label(0, 0, scene.controlled.length <= 6 ? `u${at + 1}` : '', { fill: CONTROL_COLOUR, 'font-weight': 700, 'font-size': 16 }),
+      text: label(0, 0, scene.control_count <= 6 ? `u${column + 1}` : '', { fill: CONTROL_COLOUR, 'font-weight': 700, 'font-size': 16 }),
     }));
     const nodes = scene.agents.map((agent) => svg('circle', { r: radius, 'data-agent': agent.number }, svg('title', {}, agentName(agent))));
-    const named = !flat && scene.shape !== 'grid' && points.length <= 60;
     const names = named ? scene.agents.map((agent) => label(0, 0, abridge(agent.name || String(agent.number), 14), { 'font-size': 11, 'text-anchor': 'start' })) : [];
     const faulty = svg('g');
-    const overlay = svg('g', { 'pointer-events': 'none' }, ...arrows.flatMap((arrow) => [arrow.shape, arrow.text]), ...names, faulty);
-    root.append(guides, ...stems, ...links.map((link) => link.group), ...nodes, overlay);
+    const overlay = svg('g', { 'pointer-events': 'none' }, ...arrows.flatMap((arrow) => (arrow.drawn ? [arrow.shape, arrow.text] : [])), ...names, faulty);
+    const travelling = [INK, FAULT_COLOUR].map((stroke, lost) => svg('path', { stroke, 'stroke-width': 5 + 3 * lost, 'stroke-linecap': 'round', 'pointer-events': 'none', class: 'messages' }));
+    root.append(guides, ...stems, ...links.map((link) => link.group), ...travelling, ...nodes, overlay);
 
     let guided = '';
-    this.move = ({ opinions, controls, range, strongest, faults = [], dead = [], crashed = [], liars = [], selected = 0 }) => {
+    this.move = ({ opinions, controls, range, strongest, faults = [], dead = [], crashed = [], liars = [], selected = 0, flow = 0 }) => {
       const ramp = opinionRamp(range, scene.target);
       /** @type {(at: number, opinion: number) => Interval} */
       const place = (at, opinion) => [
@@ -91,7 +96,7 @@ export class NetworkView {
       const places = opinions.map((opinion, at) => place(at, opinion));
       places.forEach(([x, y], at) => {
         const [agent, ground] = [scene.agents[at].number, place(at, scene.target)[1]];
-        const [isDead, steered] = [dead.includes(at), arrows.some((arrow) => arrow.on === at)];
+        const [isDead, steered] = [dead.includes(at), scene.steered.includes(at) || arrows.some((arrow) => arrow.drawn && arrow.on === at)];
         const outline = agent === selected ? { stroke: INK, 'stroke-width': 4 } : { stroke: steered ? CONTROL_COLOUR : INK, 'stroke-width': steered ? 2.5 : 1 };
         change(stems[at], { x1: x, y1: y, x2: x, y2: ground });
         change(nodes[at], { cx: x, cy: y, fill: isDead ? '#fff' : ramp.colour(opinions[at]), ...outline, class: isDead ? 'dead' : '', 'stroke-dasharray': 'none' });
@@ -111,11 +116,15 @@ export class NetworkView {
         change(links[at].mark, { transform, ...(fault.cut ? cross : { d: oneWay ? 'M-4-4L3 0L-4 4' : '', stroke: LINK_COLOUR, 'stroke-width': 2 }) });
         change(links[at].group, { class: fault.cut ? 'cut' : '' });
       });
+      const moving = scene.lines.filter(() => flow > 0 && faults.length <= MOST_ANIMATED).flatMap(({ ends, one_way: oneWay }, at) =>
+        [ends, [ends[1], ends[0]]].filter(([from], back) => !(oneWay && back) && !crashed.includes(from) && !dead.includes(from))
+          .map((way) => dots(way.map((end) => places[end]), faults[at], flow, 2 * at + Number(way !== ends))));
+      travelling.forEach((path, lost) => change(path, { d: moving.map((paths) => paths[lost]).join('') }));
       arrows.forEach(({ on, shape, text }, at) => {
         const [[x, y], push] = [places[on], controls[at] || 0];
         const length = Math.sign(push) * (flat ? 1 : 0.6) * LONGEST_ARROW * Math.sqrt(Math.min(1, Math.abs(push) / (strongest || 1)));
         change(shape, { d: arrowPath(x, y, radius + 2, length) });
-        change(text, flat ? { x: x + (x < width / 2 ? 20 : -20), y: y + (length > 0 ? 44 : -32) } : { x: x - radius - 12, y: y - radius - 2 });
+        change(text, flat ? { x: x + (x < width / 2 ? 22 : -22), y: y + (length > 0 ? 44 : -32) } : { x: x - radius - 12, y: y - radius - 2 });
       });
     };
     if (this.moment) this.move(this.moment);

@@ -1,6 +1,6 @@
 // The live page's buttons: what each sends, and when it can be used.
 import { byId, html, number } from './dom.js';
-import { agentName } from './figures.js';
+import { agentName, shortName } from './figures.js';
 
 const NOTICE_MILLISECONDS = 6000;
 const token = new URLSearchParams(location.search).get('token');
@@ -123,7 +123,7 @@ export class Panel {
     byId('method').querySelectorAll('[value=file]').forEach((option) => option.toggleAttribute('hidden', method !== 'file'));
     byId('agent').append(...agents.map((agent) => html('option', { value: agent.number }, agent.name === null ? String(agent.number) : agentName(agent))));
     byId('rule').append(...['averaging', ...start.abilities.rules].map((rule) => html('option', { value: rule }, rule)));
-    byId('link').append(...lines.map((line, at) => html('option', { value: at }, line.link.join('–'))));
+    byId('link').append(...lines.map((line, at) => html('option', { value: at }, line.link.map((agent) => shortName(start.scene, agent)).join('–'))));
     field('agent').value = String(agents[Math.floor(agents.length / 2)].number);
     field('link').value = String(Math.floor(lines.length / 3));
     if (!token) this.say('This page can only watch. To steer the run, open the whole address that opinet printed.');
@@ -151,7 +151,7 @@ export class Panel {
     if (!news.selected) return;
     const { process, neighbours, variables } = news.selected;
     const home = process ? `process ${process.pid} at ${process.address}${process.alive ? '' : ', dead'}${process.agents > 1 ? `, one of ${number(process.agents)} there` : ''}` : 'no process of its own';
-    const heard = neighbours.map(([neighbour, age]) => `${neighbour} (${ticks(age)} old)`).join(', ');
+    const heard = neighbours.map(([neighbour, age]) => `${this.start ? shortName(this.start.scene, neighbour) : neighbour} (${ticks(age)} old)`).join(', ');
     const state = variables.map(([name, value]) => `${name} = ${value}`).join(', ');
     byId('details').textContent = `${news.phase === 'finished' ? 'its work is done' : home}\nhears ${heard || 'no one'}${state && `\n${state}`}`;
   }

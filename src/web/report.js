@@ -2,7 +2,7 @@
 import { barChart } from './charts.js';
 import { PALETTE } from './colour.js';
 import { addFigure, byId, html, number, pageData } from './dom.js';
-import { controlLines, distanceLines, opinionLines, opinionMap, opinionRange, strongestControl } from './figures.js';
+import { agentsLeftOut, controlLines, controlsLeftOut, distanceLines, isLattice, networkLeftOut, opinionLines, opinionMap, opinionRange, shortName, strongestControl } from './figures.js';
 import { NetworkView } from './network.js';
 import { surface } from './surface.js';
 
@@ -13,7 +13,7 @@ const deaths = data.lost.map(({ tick, agent }) => ({ tick, label: `agent ${agent
 const agreement = data.consensus_tick === null ? [] : [{ tick: data.consensus_tick, label: 'consensus' }];
 const { run, free } = data;
 const scene = { ...data.scene, events: [...data.scene.events, ...deaths] };
-const thinned = scene.agents.length < scene.count ? ` ${scene.agents.length} of ${number(scene.count)} agents are drawn.` : '';
+const thinned = agentsLeftOut(scene);
 
 function addNetwork() {
   const view = new NetworkView(scene);
@@ -28,7 +28,7 @@ function addNetwork() {
   };
   show();
   slider.addEventListener('input', show);
-  const note = `Height and colour are the opinion${scene.controlled.length ? ', and arrows the controls' : ''}. The slider moves through the run.${thinned}`;
+  const note = `Height and colour are the opinion${scene.control_count ? ', and arrows the controls' : ''}. The slider moves through the run.${networkLeftOut(scene)}`;
   const { element } = addFigure(figures, { title: 'The network', note, wide: true, height: () => 500 }, (width, height) => view.draw(width, height));
   element.append(html('div', { class: 'slider' }, slider, caption));
 }
@@ -44,9 +44,9 @@ function addOpinions() {
     addFigure(figures, { title: `Opinions ${name}`, note: `Height and colour are the opinion.${thinned}`, height: () => 340 }, surface(scene, trace, range));
   }
   for (const { name, trace, range } of sides) {
-    addFigure(figures, { title: `Each agent ${name}`, note: 'A line for each agent.', height: () => (free || scene.shape !== 'chain' ? 300 : 340) }, opinionLines(scene, trace, range));
+    addFigure(figures, { title: `Each agent ${name}`, note: `A line for each agent.${thinned}`, height: () => (free || scene.shape !== 'chain' ? 300 : 340) }, opinionLines(scene, trace, range));
   }
-  addFigure(figures, { title: 'Heat map', note: `Pale is the target, ${number(scene.target)}.` }, opinionMap(scene, run, own));
+  addFigure(figures, { title: isLattice(scene) ? 'The lattice over time' : 'Heat map', note: `Pale is the target, ${number(scene.target)}.${thinned}` }, opinionMap(scene, run, own));
 }
 
 function addLinks() {
@@ -60,7 +60,7 @@ function addLinks() {
     const note = `How old a neighbour's opinion was when an agent used it.${names[last].endsWith('+') ? ` The last bar is ${last} or more.` : ''}`;
     addFigure(figures, { title: 'Ages of the values used', note }, linkBars('age (ticks)', 'share of uses (%)', names, bars));
   }
-  const names = data.traffic.map((link) => `${link.from}→${link.to}`);
+  const names = data.traffic.map((link) => `${shortName(scene, link.from)}→${shortName(scene, link.to)}`);
   const note = data.traffic.length === 400 ? 'The 400 directions that fared worst.' : 'A bar for each direction of each link.';
   /** @type {(title: string, axis: string, measure: (link: Traffic) => number) => void} */
   const addPerLink = (title, axis, measure) => {
@@ -80,10 +80,10 @@ function linkBars(across, up, names, bars, keys = []) {
 
 if (scene.shape !== 'chain' && run.rows.length) addNetwork();
 if (run.rows.length) addOpinions();
-if (scene.controlled.length) addFigure(figures, { title: 'Controls', note: 'As they were applied.' }, controlLines(scene, run));
+if (scene.control_count) addFigure(figures, { title: 'Controls', note: `As they were applied.${controlsLeftOut(scene)}` }, controlLines(scene, run));
 addFigure(
   figures,
-  { title: 'Distance from consensus', note: 'Errors are measured from the target, over the honest, running agents.', wide: scene.controlled.length > 0 },
+  { title: 'Distance from consensus', note: 'Errors are measured from the target, over the honest, running agents.', wide: scene.control_count > 0 },
   distanceLines({ ...scene, events: [...scene.events, ...agreement] }, run, free && { label: 'rms without control', rows: free.rows }, data.factor),
 );
 addLinks();

@@ -21,7 +21,8 @@ export function surface(scene, trace, [low, high]) {
   return (width, height) => {
     const root = canvas(width, height);
     const ramp = opinionRamp([low, high], scene.target);
-    const [across, rise] = [width - 190, height - 50];
+    const narrow = width < 450;
+    const [across, rise] = [width - (narrow ? 110 : 190), height - 50];
     /** @type {(tick: number, agent: number, opinion: number) => Interval} */
     const project = (tick, agent, opinion) => {
       const [time, place] = [tick / scene.last, (agent - 1) / (scene.count - 1)];
@@ -38,8 +39,8 @@ export function surface(scene, trace, [low, high]) {
       rule(project(0, scene.count, level), project(scene.last, scene.count, level), '#d9dee5');
       grade(project(0, 1, level), -6, 4, number(level), 'end');
     }
-    roundValues([0, scene.last], across / 130, true).slice(1).forEach((tick) => grade(project(tick, 1, low), -4, 15, number(tick), 'end'));
-    roundValues([1, scene.count], across / 130, true).forEach((agent) => grade(project(scene.last, agent, low), 6, 13, number(agent), 'start'));
+    roundValues([0, scene.last], Math.max(2.5, across / 130), true).slice(1).forEach((tick) => grade(project(tick, 1, low), -4, 15, number(tick), 'end'));
+    roundValues([1, scene.count], Math.max(2.5, across / 130), true).forEach((agent) => grade(project(scene.last, agent, low), 6, 13, number(agent), 'start'));
     rule(project(0, 1, low), project(0, 1, high), MUTED);
     rule(project(0, 1, low), project(scene.last, 1, low), MUTED);
     rule(project(scene.last, 1, low), project(scene.last, scene.count, low), MUTED);
@@ -59,7 +60,7 @@ export function surface(scene, trace, [low, high]) {
     const [time, place, level] = [project(0.4 * scene.last, 1, low), project(scene.last, (scene.count + 1) / 2, low), project(0, 1, (low + high) / 2)];
     root.append(label(time[0] - 20, time[1] + 38, 'tick'), label(place[0] + 44, place[1] + 34, 'agent'));
     root.append(label(0, 0, 'opinion', { transform: `translate(13 ${level[1]}) rotate(-90)` }));
-    drawRamp(root, ramp, width - 68, [10, 0.55 * height]);
+    if (!narrow) drawRamp(root, ramp, width - 68, [10, 0.55 * height]);
     return root;
   };
 }

@@ -13,7 +13,10 @@ const { axes, points, seeds, combinations } = pageData();
 const judged = [...new Set(points.map((point) => point.judged))].join(' or ');
 const controlled = points.some((point) => point.cost && point.cost[1] > 0);
 
-/** What the verdict judges comes first. @type {Measure[]} */
+/**
+ * What the verdict judges comes first.
+ * @type {Measure[]}
+ */
 const allMeasures = [
   { field: 'error', name: `final ${judged}`, digits: 3 },
   { field: 'ticks', name: 'ticks to consensus', digits: 9 },

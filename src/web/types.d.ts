@@ -14,7 +14,10 @@ interface Scene {
   agents: Agent[];
   columns: number;
   lines: Line[];
-  controlled: number[];
+  sparse: boolean;
+  controls: { column: number; agent: Agent }[];
+  control_count: number;
+  steered: number[];
   method: string;
   ruled: boolean;
   target: number;
@@ -40,6 +43,8 @@ interface Moment {
   crashed?: number[];
   liars?: number[];
   selected?: number;
+  /** Seconds of running, which move the messages along. */
+  flow?: number;
 }
 
 interface ReportData {

@@ -207,3 +207,14 @@ fn an_event_sent_while_agents_link_up_reaches_them() {
     lab.line("verify out").expect(0, "bit for bit");
     assert_all_succeed(members);
 }
+
+#[test]
+fn a_demonstration_waits_for_its_audience() {
+    let lab = Lab::new();
+    lab.line("run demo --live 127.0.0.1:8080").expect(2, "--live=127.0.0.1:8080");
+    let site = Site::of(lab.start("run demo --local --live --out out"));
+    lab.wait_for_rows("out", 1);
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    assert_eq!(crate::support::table(&lab.path("out/opinions.csv")).len(), 1);
+    wait_until("it runs", || site.state()["now"]["tick"].as_u64() > Some(0));
+}

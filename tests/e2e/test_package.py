@@ -39,7 +39,7 @@ def python(wheel, tmp_path_factory):
 
 
 def script(text):
-    return "-c", "import numpy, opinet, os, pytest, time\n" + textwrap.dedent(text)
+    return "-c", "import glob, numpy, opinet, os, pytest, time\n" + textwrap.dedent(text)
 
 
 def descendants(pid):
@@ -87,7 +87,8 @@ STEER = """
             net.step(-0.2 * net.opinions[[0, -1]])
     assert asked == list(range(400)) and net.result.summary["recoveries"] == %d
 """
-KILL = "os.kill(int(''.join(open(f).read() for f in __import__('glob').glob('/proc/self/task/*/children')).split()[1]), 9)"
+CHILDREN = "''.join(open(f).read() for f in glob.glob('/proc/self/task/*/children')).split()"
+KILL = f"os.kill(int({CHILDREN}[1]), 9)"
 
 
 def assert_like_local(lab):
@@ -127,7 +128,8 @@ def test_no_agent_is_left_behind(lab, python, call, ending):
     running = lab.start(
         python,
         *script(
-            f"long = {{'time.horizon': 1e7}}\ntry:\n {call}\nexcept KeyboardInterrupt: print('caught it', flush=True); time.sleep(99)"
+            f"long = {{'time.horizon': 1e7}}\ntry:\n {call}\n"
+            "except KeyboardInterrupt: print('caught it', flush=True); time.sleep(99)"
         ),
         TMPDIR=str(lab.folder),
     )
@@ -170,24 +172,27 @@ def test_graphs_and_arrays_go_in_and_names_come_out(lab, python):
         python,
         *script("""
         import networkx, pandas
-        for edges in ([(7, 2), (2, 10)], [("b", "=a"), ("=a", "c, d")], [((0, 1), (0, 0)), ((0, 0), 5)]):
-            graph = networkx.Graph(edges)
+        for nodes in ([7, 2, 10], ["b", "=a", "c, d"], [(0, 1), (0, 0), 5]):
+            graph = networkx.path_graph(nodes)
             start = {node: at / 3 for at, node in enumerate(graph)}
             first = opinet.run("averaging", {"opinion.initial": start}, graph=graph).frame().iloc[0]
             assert first.to_dict() == {str(node): value for node, value in start.items()}
         with pytest.raises(opinet.InputError, match="dict by node"):
-            opinet.run("averaging", {"opinion.initial": numpy.ones(2)}, graph=networkx.Graph([(7, 2)]))
+            opinet.run("averaging", {"opinion.initial": [1, 1]}, graph=networkx.Graph([(7, 2)]))
         follower = networkx.DiGraph([("a", "b", {"weight": numpy.float32(0.5)})])
-        run = opinet.run("averaging", {"opinion.initial": numpy.array([1, 0]), "record.format": "npy"}, graph=follower)
+        settings = {"opinion.initial": numpy.array([1, 0]), "record.format": "npy"}
+        run = opinet.run("averaging", settings, graph=follower)
         assert run.opinions[1].tolist() == [1, 0.5] and run.controls.shape == (80, 0)
         planned = opinet.run("paper", {"network.agents": numpy.int64(7)})
         again = opinet.run("paper", {"network.agents": 7, "control.file": planned.controls})
         assert numpy.array_equal(again.opinions, planned.opinions)
         late = {"network.agents": 3, "time.tick": "10ms", "links.matrix": 40 * (1 - numpy.eye(3))}
         assert opinet.run("averaging", late).summary["messages"]["mean_age"] > 1.9
-        big = opinet.run("averaging", {"network.agents": 10**5, "opinion.initial": numpy.arange(1e5), "time.horizon": 1})
+        settings = {"network.agents": 1e5, "opinion.initial": numpy.arange(1e5), "time.horizon": 1}
+        big = opinet.run("averaging", settings)
         assert big.opinions[0, -1] == 99999
-        runs = opinet.sweep("averaging", vary={"rule": ["averaging", "momentum"], "links.delay": numpy.arange(2)})
+        vary = {"rule": ["averaging", "momentum"], "links.delay": numpy.arange(2)}
+        runs = opinet.sweep("averaging", vary=vary)
         assert runs.query("rule == 'averaging'")["consensus_tick"].tolist() == [403, 667]
     """),
     )
@@ -200,7 +205,8 @@ def test_the_gymnasium_environment(lab, python):
         import gymnasium
         from gymnasium.utils.env_checker import check_env
         small = {"network.agents": 6, "control.beta": 0.01}
-        rough = small | {"links.loss": 0.2, "control.loss": 0.2, "control.noise": 0.01, "control.limit": 1}
+        rough = small | {"links.loss": 0.2, "control.loss": 0.2, "control.noise": 0.01}
+        rough["control.limit"] = 1
         check_env(gymnasium.make("opinet/Consensus-v0", settings=rough).unwrapped)
 
         def episode(settings, seed, actions):
@@ -214,6 +220,7 @@ def test_the_gymnasium_environment(lab, python):
         objective = 6 * plan.summary["final_rms"] ** 2 + 0.01 * plan.summary["control_cost"] ** 2
         assert episode(small, 0, plan.controls)[1] == pytest.approx(-objective, rel=1e-9)
         assert episode(small, 0, 1.01 * plan.controls)[1] < -objective
-        assert episode(rough, 1, plan.controls) == episode(rough, 1, plan.controls) != episode(rough, 2, plan.controls)
+        first, again, other = (episode(rough, seed, plan.controls) for seed in (1, 1, 2))
+        assert first == again != other
     """),
     )

@@ -131,10 +131,15 @@ def test_other_networks_draw_and_restart(lab, browser, scenario, drawn):
         ("run --set network.file=names.csv --set control.agents=[1]", ["<script>", "=1+1"]),
         ("sweep noisy --set network.agents=9 --vary links.loss=0,0.3 --seeds 3", ["median of 3"]),
         ("sweep --set network.agents=5 --seeds 2", ["Final rms against seed"]),
+        (
+            "run --set network.rows=100 --set control.method=local --set time.horizon=300",
+            ["The lattice over time", "40 of 396 controls are drawn", "256 of 10,000 agents"],
+        ),
         ("run averaging", ["predicted: × 0.967371 a tick", "from tick 403"]),
         ("run --set network.layers=3", ["The network"]),
         (
-            "sweep averaging --set links.delay_own=true --vary links.delay=0..2 --vary time.dt=0.5,1",
+            "sweep averaging --set links.delay_own=true --vary links.delay=0..2 "
+            "--vary time.dt=0.5,1",
             ["Ticks to consensus against links.delay and time.dt", "×"],
         ),
         (

@@ -20,6 +20,7 @@ use std::rc::Rc;
 
 /// Away from its end, the horizon is cut into about this many segments.
 const SEGMENTS: usize = 32;
+const MANY_IN_FLIGHT: usize = 300;
 /// A system that can grow by more than `e` to this power has local minima worth avoiding.
 const STRONG_GROWTH: f64 = 8.0;
 /// The barrier's share of the objective at first and at last. It bounds the excess cost.
@@ -87,7 +88,10 @@ fn boundaries(problem: &Problem) -> Vec<usize> {
     let stable = (0.5 / growth(problem)) as usize;
     let stable =
         stable.min(if problem.delays_own() { 4 * problem.depth } else { usize::MAX }).max(1);
-    let mut length = (problem.dimension() / 4).max(16);
+    // Opinions in flight are forgotten slowly, so with many of them each boundary is dear.
+    let in_flight = problem.dimension() - problem.agents();
+    let mut length =
+        if in_flight > MANY_IN_FLIGHT { in_flight } else { (problem.dimension() / 4).max(16) };
     let longest = (problem.ticks / SEGMENTS).max(length).min(stable);
     let (mut boundaries, mut tick) = (vec![problem.ticks], problem.ticks);
     while tick > 0 {

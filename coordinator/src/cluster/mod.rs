@@ -206,7 +206,7 @@ impl Cluster {
     }
 
     /// Acts on what has been silent for too long.
-    fn enforce_deadlines(&mut self, scenario: &Scenario) {
+    fn enforce_deadlines(&mut self) {
         let (patience, waited) = (self.patience(), self.now - self.phase_began);
         match &self.phase {
             Phase::Linking(awaited) if waited > 3 * patience => {
@@ -223,7 +223,7 @@ impl Cluster {
                     self.merger.awaited(),
                     format!("gave no report for {} s (twice --timeout)", patience.as_secs_f64()),
                 );
-                if self.watchdog.needs_nobody(scenario.system.rule.scheme.stages().len() > 1) {
+                if self.watchdog.needs_nobody() {
                     awaited.into_iter().for_each(|place| self.lose(place, &what));
                 } else {
                     // Most of them only wait for the one at fault, who will fail the roll call, or
@@ -294,7 +294,7 @@ impl Network for Cluster {
             match self.members.inbox.take() {
                 Some(news) => self.hear(news, scenario.clock.is_wall())?,
                 None => {
-                    self.enforce_deadlines(scenario);
+                    self.enforce_deadlines();
                     return Ok(self.conclude(scenario)?.unwrap_or(Update::Pending));
                 }
             }

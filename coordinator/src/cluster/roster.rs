@@ -187,7 +187,9 @@ impl Places {
         let port = hello.address.rsplit_once(':').and_then(|(_, port)| port.parse::<u16>().ok());
         let printable =
             |text: &&String| text.len() <= LONGEST_NAME && !text.contains(char::is_control);
-        if port.is_none()
+        let is_local =
+            hello.place.is_some() && hello.address.starts_with(opinet_proto::transport::LOCAL);
+        if port.is_none() && !is_local
             || ![&hello.address, &hello.implementation, &hello.instance].iter().all(printable)
         {
             return Err(Status::invalid_argument(

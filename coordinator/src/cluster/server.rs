@@ -71,8 +71,13 @@ impl Server {
             CoordinatorServer::new(service).max_decoding_message_size(limit.min(LARGEST_MESSAGE)),
         );
         runtime.spawn(async move {
-            if let Err(fault) =
-                transport.serve(listener, coordinator_server::SERVICE_NAME, routes).await
+            if let Err(fault) = transport
+                .serve(
+                    opinet_proto::transport::Listener::Tcp(listener),
+                    coordinator_server::SERVICE_NAME,
+                    routes,
+                )
+                .await
             {
                 tracing::error!("cannot take agents' calls: {fault}");
             }

@@ -76,12 +76,10 @@ impl Watchdog {
     }
 
     /// Whether an agent could finish that order by itself, so that it has only itself to blame.
-    /// In a first tick it could, unless that has `later_stages`.
-    pub fn needs_nobody(&self, later_stages: bool) -> bool {
+    /// In a first tick it could. Where that has several stages it waits for its neighbours, but
+    /// nothing tells them apart then, so all who are late are replaced.
+    pub fn needs_nobody(&self) -> bool {
         self.wall_tick.is_some()
-            || self
-                .open
-                .front()
-                .is_some_and(|given| given.until <= self.start + Tick::from(!later_stages))
+            || self.open.front().is_some_and(|given| given.until <= self.start + 1)
     }
 }

@@ -285,7 +285,7 @@ impl Trial {
                 _ if now < paused_until => simulation.frontier(),
                 _ => now / if self.scenario.clock.is_wall() { 8 } else { 3 },
             };
-            while now >= asleep_until {
+            for _ in std::iter::repeat(()).take_while(|()| now >= asleep_until) {
                 match simulation.advance(Duration::from_millis(now), limit) {
                     Ok(Step::Pending | Step::Gathering(_)) => break,
                     Ok(Step::Finished(outcome)) => break 'run outcome,

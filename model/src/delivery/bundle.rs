@@ -1,8 +1,8 @@
 //! The state of consecutive links, one list for each thing that a link remembers.
 
-use super::Used;
 use super::lockstep::Ring;
 use super::wall::Timed;
+use super::{BUNDLE, Used};
 use crate::block::LinkState;
 use crate::event::Lie;
 use crate::history::History;
@@ -13,10 +13,12 @@ use crate::maths::vectorised;
 use crate::random::{Purpose, Stream};
 use crate::system::System;
 use crate::{AgentIndex, Tick};
-use std::hint::select_unpredictable;
 
 /// Ages are counted in this many buckets, the last of which takes all greater ages too.
 const AGE_BUCKETS: usize = 1024;
+/// Ages below this are counted by vector passes, in a bundle of at least so many links.
+const PASSED_AGES: u32 = 32;
+const FEWEST_PASSED: usize = 512;
 
 // A link's flags.
 pub(super) const CUT: u8 = 1;
@@ -203,47 +205,68 @@ impl Bundle {
     #[inline(always)]
     fn look_up(&mut self, history: &History, values: &mut [f64]) {
         let (shape, stride, stage) = (&history.shape, history.stride(), history.stage);
-        let links = self.flags.iter().zip(&self.newest).zip(&self.sources).zip(&self.listeners);
-        if shape.width() == 1 && !self.own.is_empty() {
-            // Which links have news is random, so a branch here would be guessed wrong half the time.
-            for ((((flags, newest), &source), &listener), (value, own)) in
-                links.zip(values.iter_mut().zip(&mut self.own))
-            {
-                let due = flags & DUE != 0;
-                let row = history.row(select_unpredictable(
-                    due,
-                    newest.saturating_sub(1).into(),
-                    history.tick,
-                ));
-                *value = f64::from_bits(select_unpredictable(
-                    due,
-                    row[source as usize].to_bits(),
-                    value.to_bits(),
-                ));
-                *own = f64::from_bits(select_unpredictable(
-                    due,
-                    row[listener as usize].to_bits(),
-                    own.to_bits(),
-                ));
+        let width = shape.width();
+        // Which links have news is random, so a branch for each would be guessed wrong half the time.
+        for (flags, first) in self.flags.chunks(64).zip((0..).step_by(64)) {
+            let mut due = flags
+                .iter()
+                .enumerate()
+                .fold(0u64, |due, (bit, flags)| due | u64::from(flags & DUE != 0) << bit);
+            while due != 0 {
+                let at = first + due.trailing_zeros() as usize;
+                due &= due - 1;
+                let (newest, source) = (self.newest[at], self.sources[at] as usize);
+                let row = history.row(newest.saturating_sub(1).into());
+                if self.own.is_empty() {
+                    for (value, plane) in
+                        values[at * width..][..width].iter_mut().zip(&shape.message)
+                    {
+                        *value = row[plane * stride + source];
+                    }
+                } else {
+                    let (plane, place) =
+                        (if newest == 0 { 0 } else { stage * stride }, at * width + stage);
+                    (values[place], self.own[place]) =
+                        (row[plane + source], row[plane + self.listeners[at] as usize]);
+                }
             }
-            return;
         }
-        for (at, ((((flags, &newest), &source), &listener), values)) in
-            links.zip(values.chunks_exact_mut(shape.width())).enumerate()
-        {
-            if flags & DUE == 0 {
-                continue;
+    }
+
+    /// Counts the ages of the links that are heard. Most are small, and for each of those one vector
+    /// pass is far quicker than a count that every link must wait its turn to raise.
+    #[inline(always)]
+    fn count_ages(&mut self, ages: &[u32]) {
+        const UNCOUNTED: u8 = u8::MAX;
+        let passes = if ages.len() < FEWEST_PASSED { 0 } else { PASSED_AGES };
+        let mut beyond = passes == 0;
+        if passes > 0 {
+            let mut small = [UNCOUNTED; BUNDLE];
+            for ((small, &age), flags) in small.iter_mut().zip(ages).zip(&self.flags) {
+                *small = if flags & (ANCHORED | UNHEARD) == 0 {
+                    age.min(passes) as u8
+                } else {
+                    UNCOUNTED
+                };
             }
-            let row = history.row(newest.saturating_sub(1).into());
-            if self.own.is_empty() {
-                values
-                    .iter_mut()
-                    .zip(&shape.message)
-                    .for_each(|(value, plane)| *value = row[plane * stride + source as usize]);
-            } else {
-                let plane = &row[if newest == 0 { 0 } else { stage * stride }..];
-                (values[stage], self.own[at * shape.stages + stage]) =
-                    (plane[source as usize], plane[listener as usize]);
+            let oldest = ages.iter().fold(0, |oldest, &age| age.max(oldest));
+            beyond = oldest >= passes;
+            for age in 0..passes.min(oldest + 1) as u8 {
+                let mut counts = [0u8; 64];
+                for part in small.as_chunks::<64>().0 {
+                    counts
+                        .iter_mut()
+                        .zip(part)
+                        .for_each(|(count, &other)| *count += u8::from(other == age));
+                }
+                self.age_counts[usize::from(age)] +=
+                    u64::from(counts.iter().map(|&count| u16::from(count)).sum::<u16>());
+            }
+        }
+        if beyond {
+            for (&age, flags) in ages.iter().zip(&self.flags).filter(|link| *link.0 >= passes) {
+                self.age_counts[(age as usize).min(AGE_BUCKETS - 1)] +=
+                    u64::from(flags & (ANCHORED | UNHEARD) == 0);
             }
         }
     }
@@ -258,10 +281,7 @@ impl Bundle {
                 if flags & (ANCHORED | UNHEARD) == 0 { tick - newest.saturating_sub(1) } else { 0 };
             *sum += u64::from(*age);
         }
-        for (&age, flags) in ages.iter().zip(&self.flags) {
-            self.age_counts[(age as usize).min(AGE_BUCKETS - 1)] +=
-                u64::from(flags & (ANCHORED | UNHEARD) == 0);
-        }
+        self.count_ages(ages);
         if context.links.laws.iter().any(|law| law.timeout.is_some()) {
             for at in self.channels() {
                 if context

@@ -6,6 +6,9 @@ use crate::links::Links;
 use crate::maths::vectorised;
 use crate::random::Stream;
 
+/// Up to this many ticks, a vector pass over each is quicker than a store for each link.
+const SHORT_RING: usize = 32;
+
 /// The messages on their way: for each coming tick and each link, one more than the delay of the
 /// newest message that arrives then, or 0. A last row takes those that never arrive.
 #[derive(Debug, Default)]
@@ -124,6 +127,15 @@ impl Bundle {
     fn post(&mut self, tick: Tick) {
         let Ring { slots, ticks, links, delays } = &mut self.ring;
         let present = (tick % *ticks as Tick) as usize;
+        if *ticks <= SHORT_RING.min(*links / 8) {
+            for (row, slots) in slots.chunks_exact_mut(*links).take(*ticks).enumerate() {
+                let meant = ((row + *ticks - present) % *ticks + 1) as u16;
+                slots.iter_mut().zip(&*delays).for_each(|(slot, &delay)| {
+                    *slot ^= (*slot ^ delay) & u16::from(delay == meant).wrapping_neg()
+                });
+            }
+            return;
+        }
         for (link, &delay) in delays.iter().enumerate() {
             let due = (present + usize::from(delay)).wrapping_sub(1);
             let row = std::hint::select_unpredictable(

@@ -54,6 +54,7 @@ pub(crate) struct Delivery {
     first_delay: u64,
     channels: u64,
     wall_clock: bool,
+    is_ruled: bool,
     bundles: Vec<Bundle>,
     /// Whether the bundles have their state, which they get with the first delivery.
     begun: bool,
@@ -61,7 +62,7 @@ pub(crate) struct Delivery {
     drawn: Option<Tick>,
     /// Each liar's lies, in order.
     lies: Vec<(AgentIndex, Vec<(Tick, Lie)>)>,
-    /// For each link: the numbers of the message in use, their age, and for the built-in model the
+    /// For each link: the numbers of the message in use, their age, and where the built-in model needs it the
     /// difference from the listener's own opinion.
     values: Vec<f64>,
     ages: Vec<u32>,
@@ -79,6 +80,7 @@ impl Delivery {
             links,
             channels: heard.count() as u64,
             wall_clock,
+            is_ruled: system.rule.program.is_some(),
             bundles: Vec::new(),
             begun: false,
             drawn: None,
@@ -109,7 +111,6 @@ impl Delivery {
             let count = system.wiring.sources.len();
             (self.values, self.ages) =
                 (vec![system.rule.target; count * history.shape.width()], vec![0; count]);
-            self.differences = vec![None; if system.rule.program.is_some() { 0 } else { count }];
         }
     }
 
@@ -288,6 +289,11 @@ impl Delivery {
             }
             return;
         }
+        // Otherwise the kernel takes the values as they are.
+        let is_subtle = history.shape.stages > 1
+            || self.links.laws.iter().any(|law| law.delay_own || law.timeout.is_some());
+        self.differences
+            .resize(if is_subtle && !self.is_ruled { self.ages.len() } else { 0 }, None);
         let (context, lies) =
             (Context { links: &self.links, history, wall_clock: self.wall_clock }, &self.lies[..]);
         let mut differences = self.differences.chunks_mut(BUNDLE);
@@ -313,6 +319,7 @@ impl Delivery {
         match self.plain_delay.map(|delay| history.tick.checked_sub(delay)) {
             Some(Some(sent)) => Heard::Row(history.plane(sent, history.stage)),
             Some(None) => Heard::Row(history.plane(0, 0)),
+            None if self.differences.is_empty() => Heard::Links(&self.values),
             None => Heard::Differences(&self.differences),
         }
     }

@@ -3,7 +3,7 @@
 //! The columns are the parameters that differ between agents, then the planes (`y`, the other state,
 //! and the results of `send` and `done`), then what the agent is given, then temporaries.
 
-use super::graph::{Graph, Node, NodeId};
+use super::graph::{Node, NodeId};
 use super::op::Op;
 use super::parse::{FormulaError, Parsed, Parser};
 use super::scope::check_name;
@@ -379,10 +379,7 @@ impl<'a> Parser<'a> {
     }
 
     fn over_links(&mut self, task: Task, start: &'a str) -> Parsed {
-        let around = (
-            std::mem::replace(&mut self.graph, Graph::default()),
-            self.builder().inputs.replace(Vec::new()),
-        );
+        let around = (std::mem::take(&mut self.graph), self.builder().inputs.replace(Vec::new()));
         let root = self.expression()?;
         if !self.eat(")") {
             return Err(self.expected("`)`, since this takes one formula of each link"));

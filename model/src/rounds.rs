@@ -1,0 +1,99 @@
+//! The links of a tile of agents, laid out for vector instructions whatever the network's shape.
+//!
+//! The agents are sorted by falling degree, so that those who have an n-th link are always the
+//! first few. A sum over links is then one pass for all first links, one for all second links, and
+//! so on. That has no branch to guess, and still adds each agent's links in id order.
+
+use crate::network::Wiring;
+use std::ops::Range;
+
+#[derive(Debug)]
+pub(crate) struct Rounds {
+    pub agents: Range<usize>,
+    /// The agent in each lane, counted from the tile's first; empty if they are in order.
+    pub order: Vec<u32>,
+    pub rounds: Vec<Round>,
+    /// Round by round: each link, the position in a row that it hears, and its weight.
+    pub links: Vec<u32>,
+    pub slots: Vec<u32>,
+    pub weights: Vec<f64>,
+}
+
+/// The lanes' n-th links.
+#[derive(Debug)]
+pub(crate) struct Round {
+    /// A range in the lists of [`Rounds`].
+    pub links: Range<usize>,
+    /// Whether the slots are consecutive, as inside a chain or grid.
+    pub banded: bool,
+    /// The weight, if all have the same.
+    pub weight: Option<f64>,
+}
+
+impl Rounds {
+    pub fn new(wiring: &Wiring, agents: Range<usize>) -> Self {
+        let links_of = |at: u32| wiring.links_of(agents.start + at as usize);
+        let mut order: Vec<u32> = (0..agents.len() as u32).collect();
+        order.sort_by_key(|&at| std::cmp::Reverse(links_of(at).len()));
+        let (mut rounds, mut links) =
+            (Vec::new(), Vec::with_capacity(wiring.links_into(agents.clone()).len()));
+        for round in 0..links_of(order[0]).len() {
+            let start = links.len();
+            links.extend(
+                order.iter().map_while(|&at| links_of(at).nth(round)).map(|link| link as u32),
+            );
+            let banded = links[start..].is_sorted_by(|&a, &b| {
+                wiring.sources[a as usize] + 1 == wiring.sources[b as usize]
+            });
+            let weight = Some(wiring.weights[links[start] as usize]).filter(|first| {
+                links[start..]
+                    .iter()
+                    .all(|&link| wiring.weights[link as usize].to_bits() == first.to_bits())
+            });
+            rounds.push(Round { links: start..links.len(), banded, weight });
+        }
+        Self {
+            order: if order.is_sorted() { Vec::new() } else { order },
+            rounds,
+            slots: links.iter().map(|&link| wiring.sources[link as usize]).collect(),
+            weights: links.iter().map(|&link| wiring.weights[link as usize]).collect(),
+            links,
+            agents,
+        }
+    }
+
+    /// Adds `weight·(heard − own)` to each lane's sum, link by link, where `keys` are the `links` or
+    /// the `slots`, and pick from `heard`.
+    #[inline(always)]
+    pub fn pull(&self, keys: &[u32], heard: &[f64], own: &[f64], sums: &mut [f64]) {
+        for round in &self.rounds {
+            let lanes = sums.iter_mut().zip(own).zip(&keys[round.links.clone()]);
+            match round.weight {
+                Some(weight) => {
+                    lanes.for_each(|((sum, y), &key)| *sum += weight * (heard[key as usize] - y))
+                }
+                None => lanes.zip(&self.weights[round.links.clone()]).for_each(
+                    |(((sum, y), &key), weight)| *sum += weight * (heard[key as usize] - y),
+                ),
+            }
+        }
+    }
+
+    /// Puts the tile's part of a value for each agent into lanes.
+    #[inline(always)]
+    pub fn load(&self, values: &[f64], lanes: &mut [f64]) {
+        let values = &values[self.agents.clone()];
+        if self.order.is_empty() {
+            return lanes[..values.len()].copy_from_slice(values);
+        }
+        lanes.iter_mut().zip(&self.order).for_each(|(lane, &at)| *lane = values[at as usize]);
+    }
+
+    #[inline(always)]
+    pub fn store(&self, lanes: &[f64], values: &mut [f64]) {
+        if self.order.is_empty() {
+            return values.copy_from_slice(&lanes[..values.len()]);
+        }
+        lanes.iter().zip(&self.order).for_each(|(lane, &at)| values[at as usize] = *lane);
+    }
+}
