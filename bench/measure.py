@@ -207,7 +207,7 @@ def engines(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
         f"{m['euler'] / m['rule']:.2f}× the kernel",
     )
     yield (
-        "The same by `rk4`",
+        "That chain of 10,000 by `rk4`",
         f"{2e8 / m['rk4']:.2g} updates/s",
         f"{m['rk4'] / m['euler']:.1f}× Euler's time",
     )

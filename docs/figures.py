@@ -1,6 +1,7 @@
 """Redraws the manual's pictures, by running its commands and photographing their reports.
 
 It needs `opinet` on the path, Chromium with its driver, and selenium and matplotlib from PyPI.
+Arguments name the pictures to redraw, such as `live`; by default it is all of them.
 """
 
 import csv
@@ -9,6 +10,7 @@ import math
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 import urllib.request
@@ -28,32 +30,42 @@ TIMES = ["Ticks to consensus against", "Messages to consensus against"]
 FIGURES = {
     "beta": ["Final rms against network.agents$", "Final rms against control.beta"],
     "blow-up": ["Opinions without", "Opinions with control"],
-    "bound": COSTS,
     "bounded": COSTS,
-    "continuous": ["Controls", "Distance"],
+    "continuous": ["Distance"],
     "cut": ["Distance"],
     "interior": COSTS,
-    "margin": ["Final spread", "Ticks"],
+    "margin": TIMES,
     "messages": [f"{title} links.delay" for title in TIMES],
     "paper": ["Opinions without", "Opinions with control"],
     "protocols": TIMES,
-    "time": ["Final spread", "Ticks"],
+    "time": TIMES,
 }
 KEEP = """
 const figures = [...document.querySelectorAll('figure')];
 const title = (figure) => figure.querySelector('h2').textContent;
 const find = (start) => figures.find((figure) => title(figure).match(`^${start}`));
 const kept = arguments[0].map(find);
-figures.forEach((figure) => kept.includes(figure) || figure.remove());
+document.getElementById('figures').replaceChildren(...kept);
 document.querySelectorAll('.save, .warning').forEach((each) => each.remove());
 return kept.every(Boolean);
 """
 
 
+def is_wanted(picture: str) -> bool:
+    return Path(picture).stem in sys.argv[1:] or len(sys.argv) == 1
+
+
 def photograph_reports(browser: Any, folder: Path) -> None:
     for page in DOCS.glob("*.md"):
         for commands, out, picture in ILLUSTRATED.findall(page.read_text()):
-            subprocess.run(["sh", "-ec", commands], cwd=folder, check=True)
+            if not is_wanted(picture):
+                continue
+            # A page may have written files for the command to read.
+            files = "".join(re.findall(r"^printf .*\n", page.read_text(), re.MULTILINE))
+            subprocess.run(["sh", "-ec", files + commands], cwd=folder, check=True)
+            if picture == "img/bound.png":
+                plot_bound(folder)
+                continue
             browser.get((folder / out / "report.html").as_uri())
             assert browser.execute_script(KEEP, FIGURES.get(Path(picture).stem, USUAL)), picture
             browser.find_element("id", "figures").screenshot(str(DOCS / picture))
@@ -112,9 +124,9 @@ def main() -> None:
         options.add_argument(argument)
     service = webdriver.ChromeService(shutil.which("chromedriver"))
     with tempfile.TemporaryDirectory() as folder, webdriver.Chrome(options, service) as browser:
-        photograph_live_page(browser, Path(folder))
+        if is_wanted("live"):
+            photograph_live_page(browser, Path(folder))
         photograph_reports(browser, Path(folder))
-        plot_bound(Path(folder))
 
 
 if __name__ == "__main__":

@@ -46,27 +46,20 @@ pub(crate) const EXAMPLES: &[(&str, &str)] = examples![
 
 /// The protocols that can take the place of a scenario's own: plain averaging, and the examples
 /// that have a rule.
-pub(crate) const RULES: [&str; 9] = [
-    "averaging",
-    "ratio",
-    "momentum",
-    "gossip",
-    "hegselmann-krause",
-    "friedkin-johnsen",
-    "w-msr",
-    "event-triggered",
-    "self-stopping",
-];
+pub(crate) fn rules() -> Vec<&'static str> {
+    let ruled = EXAMPLES.iter().filter(|example| example.1.contains("\n[rule]\n"));
+    ["averaging"].into_iter().chain(ruled.map(|example| example.0)).collect()
+}
 
-/// A scenario that has the protocol of this name, which is one of [`RULES`].
+/// A scenario that has the protocol of this name, which is one of [`rules`].
 pub(crate) fn rule(name: &str) -> Result<Source, Error> {
     match name {
         "averaging" => Ok(Source::default()),
-        _ if RULES.contains(&name) => Ok(Source::parse(name, example(name)?, Path::new(""))?),
+        _ if rules().contains(&name) => Ok(Source::parse(name, example(name)?, Path::new(""))?),
         _ => Err(Error::Input(format!(
             "there is no rule `{}`; {}",
             opinet_model::excerpt(name),
-            opinet_model::advice(name, &RULES)
+            opinet_model::advice(name, &rules())
         ))),
     }
 }

@@ -3,8 +3,8 @@
 use crate::problem::Problem;
 use crate::slopes::{Pattern, Sampler};
 use opinet_model::formula::Variable;
+use opinet_model::integrator::Integrator;
 use opinet_model::kernel::{Heard, Moment, Now};
-use opinet_model::scheme::Integrator;
 use opinet_model::system;
 use std::collections::VecDeque;
 

@@ -113,7 +113,7 @@ impl Spectrum {
 }
 
 /// The end of the stretch from 0 on, and below `most`, over which `holds`.
-fn last_where(most: f64, holds: impl Fn(f64) -> bool) -> f64 {
+pub(crate) fn last_where(most: f64, holds: impl Fn(f64) -> bool) -> f64 {
     (1..60).fold(0.0, |found, halvings| {
         let further = found + most * 0.5f64.powi(halvings);
         if holds(further) { further } else { found }

@@ -30,9 +30,9 @@ pub use judge::{Figures, Judge, Verdict};
 pub use local::Local;
 pub use network::{Network, Process};
 pub use path::Channel;
-pub use recorder::{Expense, Recorder};
+pub use recorder::Recorder;
 pub use simulation::{Recovery, Simulation};
-pub use step::{Batch, Outcome, Step};
+pub use step::{Batch, Expense, Outcome, Step};
 
 use opinet_model::InputError;
 

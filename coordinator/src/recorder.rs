@@ -1,19 +1,8 @@
 //! What a simulation writes its results to.
 
-use crate::{Batch, Checkpoint, Failure};
+use crate::{Batch, Checkpoint, Expense, Failure};
 use opinet_scenario::Scenario;
 use std::time::Duration;
-
-/// What a run has taken so far, apart from its ticks.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Expense {
-    /// Waiting for agents, at first and after each loss.
-    pub launching: Duration,
-    /// Ticking.
-    pub running: Duration,
-    /// Rollbacks.
-    pub recoveries: u32,
-}
 
 /// Keeps the results of a run.
 #[expect(unused_variables, reason = "most recorders need few of these")]

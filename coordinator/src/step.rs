@@ -1,9 +1,10 @@
 //! What advancing a simulation brings.
 
-use crate::{Checkpoint, Expense, Verdict};
+use crate::{Checkpoint, Verdict};
 use opinet_model::Tick;
 use opinet_model::block::{Divergence, Used};
 use opinet_scenario::Scenario;
+use std::time::Duration;
 
 /// What one step of a simulation brought.
 #[derive(Debug)]
@@ -91,4 +92,15 @@ pub struct Outcome {
     pub end: Checkpoint,
     /// What it took, since it began or was resumed.
     pub expense: Expense,
+}
+
+/// What a run has taken so far, apart from its ticks.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Expense {
+    /// Waiting for agents, at first and after each loss.
+    pub launching: Duration,
+    /// Ticking.
+    pub running: Duration,
+    /// Rollbacks.
+    pub recoveries: u32,
 }

@@ -1,14 +1,11 @@
 //! The recent values of a block's agents and of the agents that they hear.
 
+use crate::Frame;
 use crate::block::{Mismatch, Peer};
-use crate::interpreter::Planes;
 use crate::system::{Shape, System};
 use crate::{AgentIndex, Tick};
 use std::collections::VecDeque;
 use std::ops::Range;
-
-/// An exchange between neighbours, counted from 0. A tick has one for each of its stages.
-pub type Frame = u64;
 
 /// One row for each recent tick.
 ///
@@ -136,6 +133,13 @@ impl History {
         &self.rows[self.rows.len() - 1 - (self.tick - tick) as usize]
     }
 
+    /// The newest rows by age, for looking up many values. Ages that it does not have get an empty one.
+    #[inline(always)]
+    pub fn recent_rows(&self) -> [&[f64]; 16] {
+        let mut rows = self.rows.iter().rev();
+        std::array::from_fn(|_| rows.next().map_or(&[][..], Vec::as_slice))
+    }
+
     /// That row, from the position `first` of its first plane on.
     pub fn planes(&self, tick: Tick, first: usize) -> Planes<'_> {
         Planes { values: &self.row(tick)[first..], stride: self.stride() }
@@ -228,4 +232,12 @@ impl History {
         self.rows.push_back(row);
         (self.tick, self.stage) = (self.tick + 1, 0);
     }
+}
+
+/// Several values for each agent, one plane after another.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Planes<'a> {
+    pub values: &'a [f64],
+    /// The distance from one plane to the next.
+    pub stride: usize,
 }

@@ -4,6 +4,7 @@
 
 use crate::formula::program::{Fold, Instruction, LinkInput, Task};
 use crate::formula::{Evaluator, Inputs, LANES, Program, Variable};
+use crate::history::Planes;
 use crate::kernel::{Moment, has_diverged, shares_for};
 use crate::maths::vectorised;
 use crate::rounds::{Round, Rounds};
@@ -15,14 +16,6 @@ use std::sync::Arc;
 
 /// The age of a value that is ignored, since its link has timed out.
 pub(crate) const IGNORED: u32 = u32::MAX;
-
-/// Several values for each agent, one plane after another.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Planes<'a> {
-    pub values: &'a [f64],
-    /// The distance from one plane to the next.
-    pub stride: usize,
-}
 
 /// What the agents have heard.
 #[derive(Debug, Clone, Copy)]
@@ -254,6 +247,12 @@ impl Layout {
             .iter()
             .fold(Inputs::default(), |inputs, (variable, lanes)| inputs.with(*variable, lanes));
         match instruction.task {
+            _ if let (Some((plane, own)), Messages::Row(row, _)) =
+                (instruction.as_pull(), given.messages) =>
+            {
+                result.fill(0.0);
+                tile.lanes.pull_from_row(&row.values[plane * row.stride..], &columns[own], result);
+            }
             Task::Assign => {
                 let count = tile.lanes.agents.len();
                 result[..count]

@@ -5,7 +5,7 @@
 //! reordered, so the bits do not depend on how agents are grouped into blocks, tiles or threads.
 
 use crate::formula::{Evaluator, Formula, Inputs, LANES, Variable};
-use crate::maths::vectorised;
+use crate::maths::{mean, vectorised};
 use crate::rounds::Rounds;
 use crate::system::{Rule, System};
 use crate::{Tick, limits};
@@ -339,17 +339,18 @@ impl Layout {
             return advance(next, from, self.first_two_pulls(first, opinions, row), drifts, dt);
         }
         let rates = &mut rates[..opinions.len()];
-        let by_rounds = match (&tile.rounds, now.heard) {
-            (Some(rounds), Heard::Row(row)) => Some((rounds, &rounds.slots, row)),
-            (Some(rounds), Heard::Links(values)) => Some((rounds, &rounds.links, values)),
-            _ => None,
-        };
-        if let Some((rounds, keys, heard)) = by_rounds {
+        let by_rounds =
+            tile.rounds.as_ref().filter(|_| !matches!(now.heard, Heard::Differences(_)));
+        if let Some(rounds) = by_rounds {
             pulls.resize(2 * LANES, 0.0);
             let (own, sums) = pulls.split_at_mut(LANES);
             rounds.load(now.opinions, own);
             sums.fill(0.0);
-            rounds.pull(keys, heard, own, sums);
+            match now.heard {
+                Heard::Row(row) => rounds.pull_from_row(row, own, sums),
+                Heard::Links(values) => rounds.pull_from_links(values, own, sums),
+                Heard::Differences(_) => {}
+            }
             rounds.store(sums, rates);
         }
         for Span { agents, banded } in tile.spans.iter().filter(|_| by_rounds.is_none()) {
@@ -496,5 +497,20 @@ impl Layout {
                 }
             }
         }
+    }
+}
+
+impl System {
+    /// A formula of the agents' variables, for every agent, when the opinions at tick 0 are `opinions`.
+    pub fn evaluate(&self, formula: &Formula, opinions: &[f64]) -> Vec<f64> {
+        let (mut formula, moment) = (
+            AgentFormula::new(formula, opinions.len()),
+            Moment::new(&self.rule, 0, 0, mean(opinions)),
+        );
+        let mut values = Vec::with_capacity(opinions.len());
+        for part in opinions.chunks(LANES) {
+            values.extend_from_slice(formula.run(self, values.len(), part, moment));
+        }
+        values
     }
 }

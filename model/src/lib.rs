@@ -10,6 +10,7 @@ pub mod event;
 mod feature;
 pub mod formula;
 mod history;
+pub mod integrator;
 mod interpreter;
 pub mod kernel;
 pub mod limits;
@@ -30,3 +31,6 @@ pub type Tick = u64;
 
 /// An agent's position, counted from 0. Users see this plus one.
 pub type AgentIndex = u32;
+
+/// An exchange between neighbours, counted from 0. A tick has one for each of its stages.
+pub(crate) type Frame = u64;

@@ -232,6 +232,11 @@ pub fn vectorised<T>(values: usize, work: impl FnOnce() -> T) -> T {
     if values < FEWEST_VECTORISED { pulp::Arch::Scalar } else { pulp::Arch::new() }.dispatch(work)
 }
 
+/// The mean of all opinions, summed in id order.
+pub fn mean(opinions: &[f64]) -> f64 {
+    opinions.iter().fold(0.0, |sum, y| sum + y) / opinions.len() as f64
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -62,19 +62,46 @@ impl Rounds {
         }
     }
 
-    /// Adds `weight·(heard − own)` to each lane's sum, link by link, where `keys` are the `links` or
-    /// the `slots`, and pick from `heard`.
+    /// Adds `weight·(heard − own)` to each lane's sum, link by link, where all hear one `row`.
     #[inline(always)]
-    pub fn pull(&self, keys: &[u32], heard: &[f64], own: &[f64], sums: &mut [f64]) {
+    pub fn pull_from_row(&self, row: &[f64], own: &[f64], sums: &mut [f64]) {
         for round in &self.rounds {
-            let lanes = sums.iter_mut().zip(own).zip(&keys[round.links.clone()]);
-            match round.weight {
-                Some(weight) => {
-                    lanes.for_each(|((sum, y), &key)| *sum += weight * (heard[key as usize] - y))
-                }
-                None => lanes.zip(&self.weights[round.links.clone()]).for_each(
-                    |(((sum, y), &key), weight)| *sum += weight * (heard[key as usize] - y),
+            let slots = &self.slots[round.links.clone()];
+            match round.banded {
+                true => self.pull(
+                    round,
+                    row[slots[0] as usize..][..slots.len()].iter().copied(),
+                    own,
+                    sums,
                 ),
+                false => self.pull(round, slots.iter().map(|&slot| row[slot as usize]), own, sums),
+            }
+        }
+    }
+
+    /// The same where each link has heard its own one of `values`.
+    #[inline(always)]
+    pub fn pull_from_links(&self, values: &[f64], own: &[f64], sums: &mut [f64]) {
+        for round in &self.rounds {
+            self.pull(
+                round,
+                self.links[round.links.clone()].iter().map(|&link| values[link as usize]),
+                own,
+                sums,
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn pull(&self, round: &Round, heard: impl Iterator<Item = f64>, own: &[f64], sums: &mut [f64]) {
+        let lanes = sums.iter_mut().zip(own).zip(heard);
+        if let Some(weight) = round.weight {
+            for ((sum, y), heard) in lanes {
+                *sum += weight * (heard - y);
+            }
+        } else {
+            for (((sum, y), heard), weight) in lanes.zip(&self.weights[round.links.clone()]) {
+                *sum += weight * (heard - y);
             }
         }
     }

@@ -1,13 +1,14 @@
 //! The equations of a run, apart from its links' faults.
 
 use crate::AgentIndex;
-use crate::formula::{Formula, LANES, Program, Scope, Variable};
-use crate::history::Frame;
-use crate::kernel::{AgentFormula, Moment};
+use crate::Frame;
+use crate::formula::{Formula, Program, Scope, Variable};
 use crate::network::Wiring;
 use crate::scheme::Scheme;
 use std::ops::Range;
 use std::sync::Arc;
+
+pub use crate::maths::mean;
 
 /// What every agent does in a tick.
 #[derive(Debug, Clone)]
@@ -90,11 +91,6 @@ impl Rule {
     }
 }
 
-/// The mean of all opinions, summed in id order.
-pub fn mean(opinions: &[f64]) -> f64 {
-    opinions.iter().fold(0.0, |sum, y| sum + y) / opinions.len() as f64
-}
-
 /// Consecutive agents with their incoming links: a whole network, or one process's part of it.
 #[derive(Debug, Clone)]
 pub struct System {
@@ -118,19 +114,6 @@ impl System {
     /// The number of agents here.
     pub fn agents(&self) -> usize {
         self.initial.len()
-    }
-
-    /// A formula of the agents' variables, for every agent, when the opinions at tick 0 are `opinions`.
-    pub fn evaluate(&self, formula: &Formula, opinions: &[f64]) -> Vec<f64> {
-        let (mut formula, moment) = (
-            AgentFormula::new(formula, opinions.len()),
-            Moment::new(&self.rule, 0, 0, mean(opinions)),
-        );
-        let mut values = Vec::with_capacity(opinions.len());
-        for part in opinions.chunks(LANES) {
-            values.extend_from_slice(formula.run(self, values.len(), part, moment));
-        }
-        values
     }
 
     /// The part that holds `agents`.

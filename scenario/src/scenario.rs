@@ -1,7 +1,6 @@
 //! Scenarios: what a user asks for, checked and with every default filled in.
 
 use crate::source;
-use crate::understood::Understood;
 use opinet_model::block::{Snapshot, Watch};
 use opinet_model::event::Event;
 use opinet_model::formula::Formula;
@@ -249,4 +248,16 @@ impl Scenario {
         });
         source::text_of(&self.resolved) + &added.collect::<String>()
     }
+}
+
+/// What files said, as far as the scenario no longer shows it.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Understood {
+    /// The weights of a network file before `network.weight`; empty if all are 1.
+    pub weights: Option<Vec<f64>>,
+    pub has_opinions: bool,
+    /// The parameters that came from columns beside the opinions, each after its name.
+    pub parameters: Vec<(String, Vec<f64>)>,
+    /// The seconds that each link takes, by `links.matrix`.
+    pub latencies: Option<Vec<f64>>,
 }

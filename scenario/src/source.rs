@@ -1,7 +1,5 @@
 //! A scenario as the user gave it: a TOML text, and settings on top.
 
-use super::section::Field;
-use super::{Readers, Scenario};
 use crate::files;
 use opinet_model::excerpt;
 use opinet_model::{InputError, limits};
@@ -160,38 +158,6 @@ impl Source {
             Some(rule) => self.set_value("rule", rule.clone()),
             None => self.set("opinion.reaction", "0"),
         }
-    }
-
-    /// Checks everything, reads the files that are named and fills in the defaults.
-    pub fn resolve(&self) -> Result<Scenario, InputError> {
-        self.resolve_with(Readers::Present)
-    }
-
-    /// As [`Self::resolve`], for the scenario of a run that has begun.
-    pub fn resolve_with(&self, readers: Readers<'_>) -> Result<Scenario, InputError> {
-        super::read::scenario(self, readers)
-    }
-
-    /// The seed, checked.
-    pub fn seed(&self) -> Result<u64, InputError> {
-        let value = self.table.get("seed").cloned().unwrap_or(0.into());
-        Field { source: self, path: "seed".to_owned(), value }.whole(0..=i64::MAX as u64)
-    }
-
-    /// The keys that were given, with files replaced by the copies that `resolved` has of them.
-    pub fn to_toml(&self, resolved: &Scenario) -> String {
-        let mut table = self.table.clone();
-        for (section, key) in
-            [("network", "file"), ("opinion", "file"), ("control", "file"), ("links", "matrix")]
-        {
-            let copy = resolved.resolved.get(section).and_then(|section| section.get(key));
-            if let Some((named, copy)) =
-                table.get_mut(section).and_then(|section| section.get_mut(key)).zip(copy)
-            {
-                *named = copy.clone();
-            }
-        }
-        text_of(&table)
     }
 
     fn was_set(&self, key: &str) -> bool {

@@ -5,8 +5,9 @@
 
 use crate::Scenario;
 use crate::files::opinions::Opinions;
+use crate::files::opinions::Wish;
 use crate::files::{self, graph::Graph};
-use crate::read::parameters::Wish;
+use crate::scenario::Understood;
 use crate::words::text_cell;
 use opinet_model::network::Wiring;
 use opinet_model::{AgentIndex, InputError, Tick};
@@ -25,18 +26,6 @@ pub const FILES: [&str; 5] = [NODES, NETWORK, OPINIONS, CONTROLS, LATENCIES];
 
 /// A short file may stand for many nodes, and a link is stored in both directions.
 const STORED_BYTES: u64 = 8 << 30;
-
-/// What files said, as far as the scenario no longer shows it.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Understood {
-    /// The weights of a network file before `network.weight`; empty if all are 1.
-    pub weights: Option<Vec<f64>>,
-    pub has_opinions: bool,
-    /// The parameters that came from columns beside the opinions, each after its name.
-    pub parameters: Vec<(String, Vec<f64>)>,
-    /// The seconds that each link takes, by `links.matrix`.
-    pub latencies: Option<Vec<f64>>,
-}
 
 impl Scenario {
     /// The names, in a run folder, of its files as they were understood.

@@ -11,8 +11,8 @@ use opinet_coordinator::{Checkpoint, Expense, Tally};
 use opinet_model::Tick;
 use opinet_scenario::Scenario;
 use prost::Message;
+use ring::digest::SHA256;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
 use std::fs;
 
@@ -132,13 +132,13 @@ pub(super) struct State {
 
 fn store(folder: &Folder, name: &str, message: &impl Message) -> Result<(), Error> {
     let body = message.encode_to_vec();
-    folder.write(name, &[MAGIC, &Sha256::digest(&body), &body].concat())
+    folder.write(name, &[MAGIC, &sha256(&body), &body].concat())
 }
 
 pub(super) fn load<M: Message + Default>(folder: &Folder, name: &str) -> Option<M> {
     let bytes = fs::read(folder.path().join(name)).ok()?;
     let (digest, body) = bytes.strip_prefix(MAGIC)?.split_at_checked(32)?;
-    M::decode(body).ok().filter(|_| Sha256::digest(body)[..] == *digest)
+    M::decode(body).ok().filter(|_| sha256(body) == digest)
 }
 
 /// The names of the stored states, newest first.
@@ -177,8 +177,12 @@ pub(crate) fn save(
         lengths: marks.iter().map(|mark| mark.length).collect(),
         checksums: marks.iter().map(|mark| mark.checksum).collect(),
         scenario_length: scenario.len() as u64,
-        scenario_digest: Sha256::digest(&scenario).to_vec(),
+        scenario_digest: sha256(&scenario),
     };
     store(folder, &state_name(checkpoint.tick()), &state)?;
     states(folder).iter().skip(STATES_KEPT).try_for_each(|name| folder.remove(name))
+}
+
+fn sha256(bytes: &[u8]) -> Vec<u8> {
+    ring::digest::digest(&SHA256, bytes).as_ref().to_vec()
 }

@@ -12,9 +12,9 @@ pub(crate) mod tables;
 use crate::error::{Error, cannot_write};
 use crate::summary::{FORMAT, Summary};
 use opinet_scenario::{Readers, Scenario, Source, understood};
-use sha2::{Digest, Sha256};
+use ring::digest::{Context, SHA256};
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::io::{self, BufRead, Write};
 use std::path::{Component, Path, PathBuf};
 
 pub(crate) const SCENARIO: &str = "scenario.toml";
@@ -280,9 +280,19 @@ pub(crate) fn digest(path: &Path) -> io::Result<String> {
     if !path.metadata()?.is_file() {
         return Err(io::Error::other("it is not a regular file"));
     }
-    let mut hasher = Sha256::new();
-    io::copy(&mut io::BufReader::with_capacity(1 << 16, File::open(path)?), &mut hasher)?;
-    Ok(format!("{:x}", hasher.finalize()))
+    digest_of(File::open(path)?)
+}
+
+/// The same of any bytes. `ring`, which TLS needs anyway, is several times as fast as portable code.
+pub(crate) fn digest_of(source: impl io::Read) -> io::Result<String> {
+    let (mut source, mut hasher) =
+        (io::BufReader::with_capacity(1 << 16, source), Context::new(&SHA256));
+    while let part @ [_, ..] = source.fill_buf()? {
+        let length = part.len();
+        hasher.update(part);
+        source.consume(length);
+    }
+    Ok(hasher.finish().as_ref().iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 /// The scenario of a run, with its inputs as they were understood then. `format` is absent if the

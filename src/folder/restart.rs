@@ -10,7 +10,6 @@ use opinet_coordinator::Checkpoint;
 use opinet_model::Tick;
 use opinet_model::block::Snapshot;
 use opinet_scenario::Scenario;
-use sha2::{Digest, Sha256};
 
 /// A point that a run can go on from.
 #[derive(Debug, Default)]
@@ -53,7 +52,8 @@ fn check_scenario(
     past: Option<Tick>,
 ) -> Result<(), Error> {
     let text = std::fs::read(folder.path().join(SCENARIO)).unwrap_or_default();
-    let same = |(then, _): &(&[u8], &[u8])| format!("{:x}", Sha256::digest(then)) == digest;
+    let same =
+        |(then, _): &(&[u8], &[u8])| super::digest_of(*then).is_ok_and(|found| found == digest);
     let added = text
         .split_at_checked(length as usize)
         .filter(same)

@@ -122,7 +122,7 @@ impl View {
             phase: Phase::Planning,
             paused: false,
             speed: 1.0,
-            abilities: json!({ "restart": may_restart, "kill": may_kill, "speed": !scenario.clock.is_wall(), "rules": crate::catalogue::RULES }),
+            abilities: json!({ "restart": may_restart, "kill": may_kill, "speed": !scenario.clock.is_wall(), "rules": crate::catalogue::rules() }),
             applied: Vec::new(),
             marks: Vec::new(),
             losses: Vec::new(),

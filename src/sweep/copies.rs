@@ -2,10 +2,9 @@
 
 use super::grid::{Grid, WHOLES, unquoted};
 use crate::Error;
-use crate::folder::{Folder, VARIED};
+use crate::folder::{Folder, VARIED, digest_of};
 use opinet_model::limits;
 use opinet_scenario::files;
-use sha2::{Digest, Sha256};
 use std::path::Path;
 
 /// For each combination, the names of the copies of its files that not all share.
@@ -25,7 +24,7 @@ fn files_of(grid: &Grid, point: usize) -> Result<Vec<(String, Vec<u8>)>, Error> 
     }
     let named = |(path, bytes): (String, Vec<u8>)| {
         let name = Path::new(&path).file_name().unwrap_or_default().to_string_lossy();
-        (format!("{VARIED}/{:.12}-{name}", format!("{:x}", Sha256::digest(&bytes))), bytes)
+        (format!("{VARIED}/{:.12}-{name}", digest_of(&bytes[..]).unwrap_or_default()), bytes)
     };
     Ok(found.into_iter().map(named).collect())
 }

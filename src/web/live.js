@@ -38,7 +38,7 @@ function addFigures() {
   const unit = parseFloat(getComputedStyle(document.documentElement).fontSize);
   const thinned = networkLeftOut(start.scene);
   const note = `Each circle is an agent: height and colour are its opinion, and it talks only along the lines. Click an agent to inspect it, or a line to cut it.${thinned}`;
-  const room = () => Math.min(window.innerHeight - 24.5 * unit, byId('network').clientWidth);
+  const room = () => Math.min(window.innerHeight - 27.5 * unit, byId('network').clientWidth);
   const about = { title: 'The network', note, height: () => Math.max(280, room()) };
   network = addFigure(byId('network'), about, (width, height) => view.draw(width, height));
   network.element.append(html('div', { class: 'legend' },

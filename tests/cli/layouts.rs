@@ -60,3 +60,23 @@ fn a_large_network_gets_a_process_per_core_and_any_number_of_threads() {
         lab.finished(&format!("t{threads}"), ended).assert_same_bytes(&run, threads);
     }
 }
+
+/// One process lays these out for vector instructions, and small blocks take them link by link.
+#[test]
+fn large_and_irregular_blocks_give_the_bytes_of_small_ones() {
+    let lab = Lab::new();
+    for network in [
+        "network.shape=scale-free",
+        "network.shape=small-world network.weight=x/12",
+        "network.shape=chain",
+    ] {
+        for links in ["links.delay=1", "links.delay=5 links.jitter=5 links.loss=0.6 links.burst=12"]
+        {
+            let settings = format!(
+                "{network} {links} network.agents=700 opinion.initial=rand() control.method=none time.horizon=90"
+            );
+            lab.run(&format!("{settings} --processes 14"))
+                .assert_same_bytes(&lab.local(&settings), &settings);
+        }
+    }
+}

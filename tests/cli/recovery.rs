@@ -129,7 +129,8 @@ fn a_changed_scenario_or_input_is_not_resumed() {
     lab.write("y.csv", "0.5\n1\n2\n3\n4\n");
     interrupt(&lab, "opinion.file=y.csv");
     let event = |tick| format!("[[event]]\ntick = {tick}\nnudge = {{ agent = 1, by = 1 }}\n");
-    let edits: [(&str, &dyn Fn(&str) -> String, &str); 5] = [
+    type Edit<'a> = &'a dyn Fn(&str) -> String;
+    let edits: [(&str, Edit<'_>, &str); 5] = [
         ("scenario.toml", &|text| text.replace("seed = 0", "seed = 1"), ";"),
         (
             "scenario.toml",

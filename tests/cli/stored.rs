@@ -12,9 +12,12 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-fn lab_with_format_1() -> Lab {
+fn lab_with_format(format: u32) -> Lab {
     let lab = Lab::new();
-    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"), &lab.path(""));
+    copy(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}")),
+        &lab.path(""),
+    );
     lab
 }
 
@@ -29,17 +32,29 @@ fn finished_runs_of_format_1_verify() {
         "two-weights-a",
         "two-weights-b",
     ] {
-        lab_with_format_1().line(&format!("verify {name}")).expect(0, "bit for bit");
+        lab_with_format(1).line(&format!("verify {name}")).expect(0, "bit for bit");
     }
 }
 
 #[test]
-fn an_interrupted_run_of_format_1_resumes_to_the_bytes_of_the_finished_one() {
-    let pairs = [("interrupted", "finished"), ("misread-interrupted", "misread")];
-    for (layout, (unfinished, finished)) in
+fn finished_runs_of_format_2_verify() {
+    for name in ["rule", "remote", "wall-rule"] {
+        lab_with_format(2).line(&format!("verify {name}")).expect(0, "bit for bit");
+    }
+}
+
+#[test]
+fn an_interrupted_run_resumes_to_the_bytes_of_the_finished_one() {
+    let pairs = [
+        (1, "interrupted", "finished"),
+        (1, "misread-interrupted", "misread"),
+        (2, "rule-interrupted", "rule"),
+        (2, "remote-interrupted", "remote"),
+    ];
+    for (layout, (format, unfinished, finished)) in
         ["", "--local"].into_iter().flat_map(|layout| pairs.map(|pair| (layout, pair)))
     {
-        let lab = lab_with_format_1();
+        let lab = lab_with_format(format);
         let run =
             lab.finished(unfinished, lab.line(&format!("resume {unfinished} --json {layout}")));
         assert!(
@@ -47,7 +62,7 @@ fn an_interrupted_run_of_format_1_resumes_to_the_bytes_of_the_finished_one() {
             "{}",
             run.stderr
         );
-        for name in ["opinions.csv", "controls.csv", "links.csv"] {
+        for name in ["opinions.csv", "controls.csv", "links.csv", "state.csv"] {
             assert!(
                 fs::read(run.verify().folder.join(name)).ok()
                     == fs::read(lab.path(finished).join(name)).ok(),

@@ -128,6 +128,7 @@ def test_no_agent_is_left_behind(lab, python, call, ending):
     running = lab.start(
         python,
         *script(
+            "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
             f"long = {{'time.horizon': 1e7}}\ntry:\n {call}\n"
             "except KeyboardInterrupt: print('caught it', flush=True); time.sleep(99)"
         ),

@@ -102,3 +102,19 @@ def test_its_binary_is_refused_for_a_rule(lab, release_1):
     assert old.wait(60) == 2
     assert "rule" in old.log()
     assert_all_succeed(running, [lab.start("opinet", "agent", "--join", address)])
+
+
+def test_its_examples_verify_and_repeat_from_their_controls(lab, release_1):
+    names = [line.split()[0] for line in lab.run(release_1, "example").splitlines() if line.strip()]
+    assert len(names) >= 20
+    for name in names:
+        lab.run(release_1, "run", name, "--local", "--no-report", "--out", name, codes=(0, 1))
+        assert "bit for bit" in lab.run("opinet", "verify", name)
+        if name == "wall":
+            continue
+        stored = lab.folder / name / "controls.csv"
+        given = sets("control.method=file", f"control.file={stored}") if stored.exists() else []
+        flags = ["--local", "--no-report", "--force", "--out", "again"]
+        lab.run("opinet", "run", name, *given, *flags, codes=(0, 1))
+        rows = {(lab.folder / each / "opinions.csv").read_bytes() for each in (name, "again")}
+        assert len(rows) == 1, name

@@ -11,6 +11,7 @@ use crate::policy::{Objective, Policy, backward};
 use crate::problem::Problem;
 use crate::rollout::{Trajectory, roll_out};
 use crate::slopes::Pattern;
+use crate::spectrum::{coupling_slope, last_where};
 use crate::{Planning, Stopped, Watch};
 use opinet_linalg::dot;
 use opinet_model::formula::Variable;
@@ -75,7 +76,29 @@ pub(crate) fn growth(problem: &Problem) -> f64 {
     let slope = system.rule.reaction.derivative(Variable::Y);
     let slopes = (0..=8)
         .flat_map(|eighths| system.evaluate(&slope, &part_way(system, f64::from(eighths) / 8.0)));
-    system.rule.scope.dt * slopes.filter(|slope| slope.is_finite()).fold(0.0, f64::max)
+    let fastest = slopes.filter(|slope| slope.is_finite()).fold(0.0, f64::max);
+    let dt = system.rule.scope.dt;
+    if !has_many_in_flight(problem) || problem.delays_own() {
+        return dt * fastest;
+    }
+    // Neighbours' old opinions hold an agent back, so it grows at the rate that leaves the reaction's.
+    let slope = coupling_slope(system).max(0.0);
+    let drag = |rate: f64, agent: usize| -> f64 {
+        let behind = |link| -(-rate * dt * problem.lag(link).age.unwrap_or(0.0)).exp_m1();
+        system
+            .wiring
+            .links_of(agent)
+            .map(|link| slope * system.wiring.weights[link] * behind(link))
+            .sum()
+    };
+    dt * last_where(fastest, |rate| {
+        (0..system.agents()).any(|agent| rate + drag(rate, agent) <= fastest)
+    })
+}
+
+/// Opinions in flight are forgotten slowly, so with many of them each boundary is dear.
+fn has_many_in_flight(problem: &Problem) -> bool {
+    problem.dimension() - problem.agents() > MANY_IN_FLIGHT
 }
 
 /// The opinions this `share` of the way from the target to the initial ones.
@@ -88,10 +111,8 @@ fn boundaries(problem: &Problem) -> Vec<usize> {
     let stable = (0.5 / growth(problem)) as usize;
     let stable =
         stable.min(if problem.delays_own() { 4 * problem.depth } else { usize::MAX }).max(1);
-    // Opinions in flight are forgotten slowly, so with many of them each boundary is dear.
-    let in_flight = problem.dimension() - problem.agents();
     let mut length =
-        if in_flight > MANY_IN_FLIGHT { in_flight } else { (problem.dimension() / 4).max(16) };
+        (problem.dimension() / if has_many_in_flight(problem) { 1 } else { 4 }).max(16);
     let longest = (problem.ticks / SEGMENTS).max(length).min(stable);
     let (mut boundaries, mut tick) = (vec![problem.ticks], problem.ticks);
     while tick > 0 {

@@ -11,11 +11,11 @@ mod state;
 mod worker;
 
 pub use crate::delivery::{Used, plain_age_sum};
-pub use pulse::{Pulse, Watch};
+pub use pulse::{Divergence, Pulse, Watch};
 pub use snapshot::{LinkState, Snapshot};
 pub use spec::{BlockSpec, LocalControl, Peer, partition};
 pub use state::Block;
-pub use worker::{Amendment, Divergence, Frames, Order, Progress, Report, Worker};
+pub use worker::{Amendment, Frames, Order, Progress, Report, Worker};
 
 /// A peer sent something that does not fit the run.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -1,5 +1,7 @@
 //! What a block says of every tick, so that the coordinator can tell when agents came to agree.
 
+use crate::{AgentIndex, Tick};
+
 /// The verdict's test.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Watch {
@@ -69,4 +71,15 @@ impl Watch {
         }
         pulse
     }
+}
+
+/// The first opinion to leave the range in which it means anything.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Divergence {
+    /// When.
+    pub tick: Tick,
+    /// Whose.
+    pub agent: AgentIndex,
+    /// 0 for the opinion, or else the variable of a rule that is no number.
+    pub plane: usize,
 }

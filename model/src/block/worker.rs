@@ -1,10 +1,10 @@
 //! Carries out the coordinator's orders on a block, and queues what its peers must hear.
 
 use super::local::OwnControls;
-use super::{Block, BlockSpec, Mismatch, Pulse, Snapshot, Used, Watch};
+use super::{Block, BlockSpec, Divergence, Mismatch, Pulse, Snapshot, Used, Watch};
+use crate::Frame;
 use crate::event::Event;
-use crate::history::Frame;
-use crate::{AgentIndex, Tick, system};
+use crate::{Tick, system};
 use std::collections::VecDeque;
 
 /// Tells a block how far to tick, with all that those ticks need from the coordinator.
@@ -35,17 +35,6 @@ pub struct Amendment {
     pub first: Tick,
     /// For each tick, a value for each controlled agent.
     pub controls: Vec<f64>,
-}
-
-/// The first opinion to leave the range in which it means anything.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Divergence {
-    /// When.
-    pub tick: Tick,
-    /// Whose.
-    pub agent: AgentIndex,
-    /// 0 for the opinion, or else the variable of a rule that is no number.
-    pub plane: usize,
 }
 
 /// The answer to one order.

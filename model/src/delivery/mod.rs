@@ -5,8 +5,6 @@
 //! it needs before that value comes, and can tick ahead of a delayed neighbour.
 
 mod bundle;
-mod lockstep;
-mod wall;
 
 use crate::block::{LinkState, Mismatch};
 use crate::event::{Action, Event, Lie};

@@ -118,7 +118,7 @@ impl Formula {
     pub fn for_agents(&self, agents: usize, opinions: &[f64], columns: &[Vec<f64>]) -> Vec<f64> {
         let (mut evaluator, mut values) =
             (Evaluator::new(self, agents), Vec::with_capacity(agents));
-        let (zeros, means) = ([0.0; LANES], [crate::system::mean(opinions); LANES]);
+        let (zeros, means) = ([0.0; LANES], [crate::maths::mean(opinions); LANES]);
         for first in (0..agents).step_by(LANES) {
             let numbers: Vec<f64> =
                 (first + 1..=agents.min(first + LANES)).map(|number| number as f64).collect();

@@ -1,7 +1,7 @@
 //! A recursive-descent parser for formulas.
 
 use super::graph::{Graph, Node, NodeId};
-use super::op::Op;
+use super::op::{FIRST_FUNCTIONS, FUNCTIONS, Op};
 use super::program::Builder;
 use super::{Role, Scope, Variable};
 use crate::error::{advice, excerpt};
@@ -20,28 +20,6 @@ pub struct FormulaError {
 }
 
 pub(super) type Parsed = Result<NodeId, FormulaError>;
-
-/// The first release had this many of the functions below.
-const FIRST_FUNCTIONS: usize = 11;
-pub(super) const FUNCTIONS: [(&str, Op, usize); 17] = [
-    ("exp", Op::Exp, 1),
-    ("log", Op::Log, 1),
-    ("sqrt", Op::Sqrt, 1),
-    ("sin", Op::Sin, 1),
-    ("cos", Op::Cos, 1),
-    ("tanh", Op::Tanh, 1),
-    ("abs", Op::Abs, 1),
-    ("sign", Op::Sign, 1),
-    ("min", Op::Min, 2),
-    ("max", Op::Max, 2),
-    ("if", Op::If, 3),
-    ("floor", Op::Floor, 1),
-    ("round", Op::Round, 1),
-    ("mod", Op::Mod, 2),
-    ("and", Op::And, 2),
-    ("or", Op::Or, 2),
-    ("not", Op::Not, 1),
-];
 
 /// Each comparison, and whether its operands swap. Longer signs come before their prefixes.
 const COMPARISONS: [(&str, Op, bool); 6] = [

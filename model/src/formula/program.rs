@@ -64,6 +64,28 @@ pub(crate) struct Instruction {
     pub inputs: Vec<(LinkInput, usize)>,
 }
 
+impl Instruction {
+    /// If it is `sum(weight * (their.a - b))`, as most are: the plane of `a`, and the column of `b`.
+    pub fn as_pull(&self) -> Option<(usize, usize)> {
+        let Formula { graph, root, .. } = &self.formula;
+        let Node::Apply(Op::Mul, [weight, difference, _]) = graph.node(*root) else { return None };
+        let Node::Apply(Op::Sub, [theirs, own, _]) = graph.node(difference) else { return None };
+        let column = |id| match graph.node(id) {
+            Node::Variable(Variable::Column(column)) => Some((
+                column,
+                self.inputs.iter().find(|input| input.1 == column).map(|input| input.0),
+            )),
+            _ => None,
+        };
+        match (self.task, column(weight)?.1?, column(theirs)?.1?, column(own)?) {
+            (Task::Fold(Fold::Sum), LinkInput::Weight, LinkInput::Their(plane), (own, None)) => {
+                Some((plane, own))
+            }
+            _ => None,
+        }
+    }
+}
+
 /// A compiled rule.
 #[derive(Debug, Clone)]
 pub struct Program {

@@ -133,8 +133,7 @@ pub fn check_name(name: &str) -> Result<(), String> {
         sum rank shared rand uniform normal";
     let is_word = name.starts_with(|c: char| c.is_alphabetic() || c == '_')
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-    let mut taken =
-        TAKEN.split(' ').chain(super::parse::FUNCTIONS.iter().map(|function| function.0));
+    let mut taken = TAKEN.split(' ').chain(super::op::FUNCTIONS.iter().map(|function| function.0));
     match crate::excerpt(name) {
         shown if !is_word => Err(format!("`{shown}` is not a name; use letters, digits and `_`")),
         shown if taken.any(|word| word.eq_ignore_ascii_case(name)) => {

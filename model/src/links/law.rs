@@ -179,17 +179,24 @@ impl Law {
 }
 
 impl Odds {
-    /// Whether the link whose random numbers are `link` loses its message, and the delay.
+    /// The random numbers of this tick's message on the link whose numbers are `link`.
     #[inline(always)]
-    pub fn fate(self, link: Stream, after_loss: bool) -> (bool, u16) {
-        let message = link.at(self.tick);
-        let bound = if after_loss { self.loss_bounds[1] } else { self.loss_bounds[0] };
+    pub fn message(self, link: Stream) -> Stream {
+        link.at(self.tick)
+    }
+
+    /// Whether that message is lost.
+    #[inline(always)]
+    pub fn loses(self, message: Stream, after_loss: bool) -> bool {
+        message.bits(0) >> 11 < if after_loss { self.loss_bounds[1] } else { self.loss_bounds[0] }
+    }
+
+    /// Its delay.
+    #[inline(always)]
+    pub fn delay(self, message: Stream) -> u16 {
         // The high half of a 128-bit product, which is exact since there are under 2^32 choices.
         let (bits, choices) = (message.bits(1), u64::from(self.choices as u32));
         let choice = ((bits >> 32) * choices + (((bits & 0xffff_ffff) * choices) >> 32)) >> 32;
-        (
-            message.bits(0) >> 11 < bound,
-            (self.shortest + choice as i64).max(0).min(self.longest) as u16,
-        )
+        (self.shortest + choice as i64).max(0).min(self.longest) as u16
     }
 }

@@ -3,6 +3,7 @@
 mod age;
 mod law;
 
+pub(crate) use law::Odds;
 pub use law::{Distribution, Law, LawChange};
 
 use std::ops::Range;

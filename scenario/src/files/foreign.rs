@@ -76,7 +76,7 @@ pub(super) fn graph(file: &File) -> Option<String> {
         _ if starts(&["leda.graph"]) => ("LEDA", networkx("read_leda")),
         ending if ending == "g6" || starts(&[">>graph6<<"]) => ("graph6", networkx("read_graph6")),
         ending if ending == "s6" || starts(&[">>sparse6<<"]) => ("sparse6", networkx("read_sparse6")),
-        "graph" | "metis" if !super::graph::is_gml(&file.text) && opening.iter().any(|line| line.split_whitespace().count() > 3 && !line.starts_with(['#', '%'])) => {
+        "graph" | "metis" if !file.text.contains('[') && opening.iter().any(|line| line.split_whitespace().count() > 3 && !line.starts_with(['#', '%'])) => {
             ("METIS's adjacency list", "NetworKit, writing it as an edge list".to_owned())
         }
         _ => return None,

@@ -5,7 +5,6 @@ use super::column::{Role, heading};
 use super::names::{By, Misfit, Names, integer};
 use super::said::{Pick, Separator};
 use super::table::{Frame, OPENING_ROWS, Row, Table, number};
-use crate::read::parameters::Wish;
 use crate::words::{counted, listed};
 use opinet_model::InputError;
 
@@ -434,4 +433,13 @@ fn refuse_split_decimals(frame: &Frame<'_>) -> Result<(), InputError> {
         file.key("separator")
     );
     Err(file.error(row.line(), problem))
+}
+
+/// A parameter that may be a column of `opinion.file`.
+#[derive(Debug, Clone)]
+pub(crate) struct Wish {
+    pub parameter: String,
+    pub heading: String,
+    /// Whether it can be nothing else.
+    pub certain: bool,
 }

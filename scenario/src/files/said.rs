@@ -1,6 +1,5 @@
 //! What a scenario says outright about a file, in the `read` table beside the key that names it.
 
-use super::graph::GraphFormat;
 use crate::section::{Field, Read, Section};
 
 /// The keys that every table takes.
@@ -123,4 +122,29 @@ fn header(field: &Field<'_>) -> Read<Header> {
         (_, Some(line @ 1..)) => Ok(Header::Line(line as usize)),
         _ => Err(field.must_be("true, false or the number of the header's line")),
     }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum GraphFormat {
+    Edges,
+    Adjacency,
+    Gml,
+    GraphMl,
+    Gexf,
+    Json,
+    Pajek,
+    MatrixMarket,
+}
+
+impl GraphFormat {
+    pub const NAMES: [(&str, Self); 8] = [
+        ("edges", Self::Edges),
+        ("adjacency", Self::Adjacency),
+        ("gml", Self::Gml),
+        ("graphml", Self::GraphMl),
+        ("gexf", Self::Gexf),
+        ("json", Self::Json),
+        ("pajek", Self::Pajek),
+        ("matrix-market", Self::MatrixMarket),
+    ];
 }

@@ -8,10 +8,7 @@
 //! other text gives `None` or a result without meaning.
 
 mod controls;
-mod edge_list;
-mod gml;
 mod graph;
-mod graphml;
 mod matrix;
 mod opinions;
 mod table;

@@ -1,15 +1,16 @@
 //! Reads the files that a scenario names, and keeps copies for the run folder.
 
-use super::parameters::Wish;
 use crate::files::controls::Wanted;
 use crate::files::graph::Graph;
 use crate::files::latency::{self, UNITS};
 use crate::files::names::Names;
 use crate::files::opinions::Opinions;
+use crate::files::opinions::Wish;
 use crate::files::said::Said;
 use crate::files::{self, File};
+use crate::scenario::Understood;
 use crate::section::{Read, Section};
-use crate::understood::{Stored, Understood};
+use crate::understood::Stored;
 use crate::{Input, format1};
 use opinet_model::limits;
 use opinet_model::network::Wiring;

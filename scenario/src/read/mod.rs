@@ -7,7 +7,8 @@ mod inputs;
 mod links;
 mod network;
 mod opinion;
-pub(crate) mod parameters;
+mod parameters;
+mod resolve;
 mod rule;
 mod time;
 
@@ -30,7 +31,7 @@ use std::sync::Arc;
 /// By default, rows are spaced so that a run records about this many opinions at most.
 const RECORDED_VALUES: u64 = 5_000_000;
 
-pub(crate) fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> {
+fn scenario(source: &Source, readers: Readers<'_>) -> Read<Scenario> {
     let known: Vec<&str> =
         SECTIONS.iter().map(|section| section.0).chain(["seed", "parameters", "event"]).collect();
     let mut root =

@@ -1,8 +1,8 @@
 //! The `[opinion]` table.
 
 use super::inputs::Inputs;
-use super::parameters::Wish;
 use crate::files::names::Names;
+use crate::files::opinions::Wish;
 use crate::scenario::Method;
 use crate::section::{Read, Section};
 use opinet_model::formula::{Formula, Role, Scope};

@@ -1,17 +1,9 @@
 //! The `[parameters]` table: names for numbers, which may differ between agents.
 
+use crate::files::opinions::Wish;
 use crate::section::{Field, Read, Section};
 use opinet_model::formula::{Formula, Parameter, Role, Scope, check_name};
 use opinet_model::limits;
-
-/// A parameter that may be a column of `opinion.file`.
-#[derive(Debug, Clone)]
-pub(crate) struct Wish {
-    pub parameter: String,
-    pub heading: String,
-    /// Whether it can be nothing else.
-    pub certain: bool,
-}
 
 /// The table, whose keys are the user's own.
 pub(super) fn section<'a>(root: &Section<'a>) -> Read<Section<'a>> {

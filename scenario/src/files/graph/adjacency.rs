@@ -1,7 +1,8 @@
 //! Adjacency matrices: telling one from an edge list, and which way its entries point.
 
 use super::GraphFormat;
-use super::draft::{Draft, Edge};
+use super::attributes::Edge;
+use super::draft::Draft;
 use super::edge_layout::has_known_ends;
 use crate::files::names::integer;
 use crate::files::said::Pick;

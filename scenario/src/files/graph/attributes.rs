@@ -1,11 +1,10 @@
 //! The named attributes of edges, one of which may be their weight.
 
-use super::draft::Edge;
 use crate::files::File;
 use crate::files::column::{Columns, Role};
 use crate::files::said::Pick;
 use crate::files::table::number;
-use opinet_model::{InputError, excerpt};
+use opinet_model::{AgentIndex, InputError, excerpt};
 use std::collections::HashMap;
 
 pub(super) const WEIGHT: Role = Role {
@@ -123,4 +122,13 @@ impl Attributes {
         columns.note_ignored(|column| Some(column) == chosen);
         Ok(())
     }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Edge {
+    pub ends: [AgentIndex; 2],
+    pub weight: Option<f64>,
+    /// Set if the edge has a say of its own.
+    pub directed: Option<bool>,
+    pub line: u32,
 }

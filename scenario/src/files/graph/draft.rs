@@ -1,7 +1,7 @@
 //! Collects nodes and edges from any format, then merges the edges into links.
 
 use super::Graph;
-use super::attributes::{Attributes, WEIGHT};
+use super::attributes::{Attributes, Edge, WEIGHT};
 use super::nodes::Nodes;
 use crate::files::File;
 use crate::files::said::Pick;
@@ -9,15 +9,6 @@ use crate::words::counted;
 use opinet_model::network::Wiring;
 use opinet_model::{AgentIndex, InputError, excerpt, limits};
 use std::collections::HashSet;
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Edge {
-    pub ends: [AgentIndex; 2],
-    pub weight: Option<f64>,
-    /// Set if the edge has a say of its own.
-    pub directed: Option<bool>,
-    pub line: u32,
-}
 
 #[derive(Debug)]
 pub(super) struct Draft<'f> {

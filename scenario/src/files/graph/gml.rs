@@ -45,7 +45,7 @@ fn tokens(mut rest: &str) -> impl Iterator<Item = (usize, Token<'_>)> {
 }
 
 /// Whether a file of any name opens a `graph [` near its start.
-pub(in crate::files) fn is_gml(text: &str) -> bool {
+pub(super) fn is_gml(text: &str) -> bool {
     let start: Vec<Token<'_>> = tokens(text).take(30).map(|token| token.1).collect();
     start.windows(2).any(
         |pair| matches!(pair, [Token::Text(key), Token::Open] if key.eq_ignore_ascii_case("graph")),

@@ -5,8 +5,6 @@ mod attributes;
 mod draft;
 mod edge_layout;
 mod edge_list;
-mod edge_start;
-mod edge_weight;
 mod gexf;
 mod gml;
 mod graphml;
@@ -16,10 +14,8 @@ mod nodes;
 mod pajek;
 mod xml;
 
-pub(super) use gml::is_gml;
-
 use super::names::Names;
-use super::said::TABLE_KEYS;
+use super::said::{GraphFormat, TABLE_KEYS};
 use super::table::Table;
 use super::{File, foreign};
 use draft::Draft;
@@ -39,30 +35,7 @@ pub(crate) struct Graph {
     pub weighted: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum GraphFormat {
-    Edges,
-    Adjacency,
-    Gml,
-    GraphMl,
-    Gexf,
-    Json,
-    Pajek,
-    MatrixMarket,
-}
-
 impl GraphFormat {
-    pub const NAMES: [(&str, Self); 8] = [
-        ("edges", Self::Edges),
-        ("adjacency", Self::Adjacency),
-        ("gml", Self::Gml),
-        ("graphml", Self::GraphMl),
-        ("gexf", Self::Gexf),
-        ("json", Self::Json),
-        ("pajek", Self::Pajek),
-        ("matrix-market", Self::MatrixMarket),
-    ];
-
     /// The format that the text declares, or else the file's ending. `None` is a table.
     fn of(file: &File) -> Option<Self> {
         let opening =

@@ -1,8 +1,9 @@
 //! Pajek: numbered vertices, then sections of edges and arcs.
 
 use super::adjacency::{self, Entry};
+use super::attributes::Edge;
 use super::attributes::plain_number;
-use super::draft::{Draft, Edge};
+use super::draft::Draft;
 use crate::files::names::Names;
 use crate::files::said::Separator;
 use crate::files::table::{Row, Table};

@@ -59,7 +59,7 @@ fn damaged_files_are_read_or_refused_by_name() {
             format1::controls(&text, 2, &["a"]);
             format1::round_trips(&text);
             let mut as_matrix = file("f", &text);
-            as_matrix.said.format = Some(crate::files::graph::GraphFormat::Adjacency);
+            as_matrix.said.format = Some(crate::files::said::GraphFormat::Adjacency);
             [
                 arcs("f", &text).err(),
                 crate::files::graph::read(&as_matrix, None).err(),

@@ -1,7 +1,7 @@
 //! GML: nested lists of keys and values.
 
-use super::graph::{Draft, Edge};
-use super::table::number;
+use super::{Draft, Edge};
+use crate::format1::table::number;
 use std::borrow::Cow;
 use std::collections::HashMap;
 

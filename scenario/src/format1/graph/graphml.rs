@@ -1,7 +1,7 @@
 //! GraphML: nodes and edges in XML, with data under keys that are declared elsewhere.
 
-use super::graph::{Draft, Edge};
-use super::table::number;
+use super::{Draft, Edge};
+use crate::format1::table::number;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 use std::collections::HashMap;

@@ -1,8 +1,8 @@
 //! Delivery in lockstep, where delays are whole ticks: passes over many links at once.
 
-use super::bundle::{ANCHORED, Bundle, CRASHED, CUT, Context, DUE, LOSING};
+use super::{ANCHORED, Bundle, CRASHED, CUT, Context, DUE, LOSING};
 use crate::Tick;
-use crate::links::Links;
+use crate::links::{Links, Odds};
 use crate::maths::vectorised;
 use crate::random::Stream;
 
@@ -18,6 +18,8 @@ pub(super) struct Ring {
     links: usize,
     /// For each link, as in a slot: the delay of this tick's message.
     delays: Vec<u16>,
+    /// The random numbers of each link's message in this tick.
+    messages: Vec<Stream>,
 }
 
 impl Ring {
@@ -55,6 +57,7 @@ impl Bundle {
                 ticks,
                 links: count,
                 delays: vec![0; count],
+                messages: Vec::new(),
             };
             self.ring.messages(now).for_each(|(link, sent, due)| ring.put(link, sent, due, now));
             self.ring = ring;
@@ -68,16 +71,8 @@ impl Bundle {
             #[inline(always)]
             || {
                 match context.links.laws[..] {
-                    [law] if let Some(odds) = law.odds(tick) => {
-                        self.draw(|_, draws, losing| odds.fate(draws, losing))
-                    }
-                    _ => {
-                        let first = self.first;
-                        self.draw(|at, draws, losing| {
-                            let law = context.links.law(first + at);
-                            (law.loses(draws, tick, losing), law.whole_delay(draws, tick) as u16)
-                        });
-                    }
+                    [law] if let Some(odds) = law.odds(tick) => self.draw_alike(odds),
+                    _ => self.draw_each(context.links, tick),
                 }
                 self.drop_unsent(context);
                 self.post(tick);
@@ -86,14 +81,30 @@ impl Bundle {
         );
     }
 
-    /// `fate` tells whether a link loses this tick's message, and its delay.
+    /// Draws whether each link loses this tick's message, and its delay, where all have these `odds`.
+    ///
+    /// Each draw is a long chain of products. In short loops, several vectors of them are under way at once.
     #[inline(always)]
-    fn draw(&mut self, fate: impl Fn(usize, Stream, bool) -> (bool, u16)) {
-        for (at, ((flags, delay), &draws)) in
-            self.flags.iter_mut().zip(&mut self.ring.delays).zip(&self.draws).enumerate()
-        {
-            let (loses, drawn) = fate(at, draws, *flags & LOSING != 0);
-            (*flags, *delay) = (*flags & !LOSING | (u8::from(loses) * LOSING), drawn + 1);
+    fn draw_alike(&mut self, odds: Odds) {
+        let Ring { delays, messages, .. } = &mut self.ring;
+        messages.clone_from(&self.draws);
+        messages.iter_mut().for_each(|message| *message = odds.message(*message));
+        for (flags, &message) in self.flags.iter_mut().zip(&*messages) {
+            *flags =
+                *flags & !LOSING | (u8::from(odds.loses(message, *flags & LOSING != 0)) * LOSING);
+        }
+        delays
+            .iter_mut()
+            .zip(&*messages)
+            .for_each(|(delay, &message)| *delay = odds.delay(message) + 1);
+    }
+
+    /// The same under any laws.
+    fn draw_each(&mut self, links: &Links, tick: Tick) {
+        for at in 0..self.flags.len() {
+            let (law, draws) = (links.law(self.first + at), self.draws[at]);
+            self.set(at, LOSING, law.loses(draws, tick, self.flags[at] & LOSING != 0));
+            self.ring.delays[at] = law.whole_delay(draws, tick) as u16 + 1;
         }
     }
 
@@ -125,7 +136,7 @@ impl Bundle {
     /// A later message that is due at the same tick as an earlier one takes its slot.
     #[inline(always)]
     fn post(&mut self, tick: Tick) {
-        let Ring { slots, ticks, links, delays } = &mut self.ring;
+        let Ring { slots, ticks, links, delays, .. } = &mut self.ring;
         let present = (tick % *ticks as Tick) as usize;
         if *ticks <= SHORT_RING.min(*links / 8) {
             for (row, slots) in slots.chunks_exact_mut(*links).take(*ticks).enumerate() {

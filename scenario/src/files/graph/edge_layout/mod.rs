@@ -1,14 +1,17 @@
 //! Works out what each column of an edge list holds.
 
+mod start;
+mod weight;
+
 use super::attributes::WEIGHT;
-use super::edge_start::find_start;
-use super::edge_weight::{holds_instants, is_date, weight};
 use crate::files::column::{Role, heading};
 use crate::files::names::integer;
 use crate::files::said::Separator;
 use crate::files::table::{Frame, Row, Table, number};
 use opinet_model::InputError;
+use start::find_start;
 use std::collections::{HashMap, HashSet};
+use weight::{holds_instants, is_date, weight};
 
 /// The headings of the two ends come in pairs, which stand in the same places here.
 const FROM: Role = Role {

@@ -1,7 +1,7 @@
 //! Delivery on the wall clock, where a message is sent when it really comes, and its replay.
 
 use super::Used;
-use super::bundle::{ANCHORED, Bundle, CRASHED, CUT, Context, DUE, LOSING, ORPHANED, UNHEARD};
+use super::{ANCHORED, Bundle, CRASHED, CUT, Context, DUE, LOSING, ORPHANED, UNHEARD};
 use crate::Tick;
 use crate::block::{LinkState, Mismatch};
 use crate::history::History;

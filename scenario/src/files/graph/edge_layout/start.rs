@@ -1,6 +1,6 @@
 //! Works out where an edge list's data begin, below any titles, header or line of counts.
 
-use super::edge_layout::{direction, has_known_ends, is_dictionary};
+use super::{direction, has_known_ends, is_dictionary};
 use crate::files::names::integer;
 use crate::files::said::Separator;
 use crate::files::table::{OPENING_ROWS, Row, Table, number};

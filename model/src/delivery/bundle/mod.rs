@@ -1,7 +1,8 @@
 //! The state of consecutive links, one list for each thing that a link remembers.
 
-use super::lockstep::Ring;
-use super::wall::Timed;
+mod lockstep;
+mod wall;
+
 use super::{BUNDLE, Used};
 use crate::block::LinkState;
 use crate::event::Lie;
@@ -13,6 +14,8 @@ use crate::maths::vectorised;
 use crate::random::{Purpose, Stream};
 use crate::system::System;
 use crate::{AgentIndex, Tick};
+use lockstep::Ring;
+use wall::Timed;
 
 /// Ages are counted in this many buckets, the last of which takes all greater ages too.
 const AGE_BUCKETS: usize = 1024;
@@ -40,6 +43,22 @@ pub(super) fn count_age(counts: &mut Vec<u64>, age: u64, links: u64) {
         counts.resize(bucket + 1, 0);
     }
     counts[bucket] += links;
+}
+
+/// Calls `work` for each link that is [`DUE`]. Which those are is random, so a branch for each link
+/// would be guessed wrong half the time.
+#[inline(always)]
+fn each_due(flags: &[u8], mut work: impl FnMut(usize)) {
+    for (flags, first) in flags.chunks(64).zip((0..).step_by(64)) {
+        let mut due = flags
+            .iter()
+            .enumerate()
+            .fold(0u64, |due, (bit, flags)| due | u64::from(flags & DUE != 0) << bit);
+        while due != 0 {
+            work(first + due.trailing_zeros() as usize);
+            due &= due - 1;
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -75,8 +94,8 @@ pub(super) struct Bundle {
     /// The links from agents that lie.
     misled: Vec<usize>,
     /// The messages on their way, in lockstep and on the wall clock.
-    pub ring: Ring,
-    pub timed: Vec<Timed>,
+    ring: Ring,
+    timed: Vec<Timed>,
 }
 
 impl Bundle {
@@ -205,31 +224,44 @@ impl Bundle {
     #[inline(always)]
     fn look_up(&mut self, history: &History, values: &mut [f64]) {
         let (shape, stride, stage) = (&history.shape, history.stride(), history.stage);
-        let width = shape.width();
-        // Which links have news is random, so a branch for each would be guessed wrong half the time.
-        for (flags, first) in self.flags.chunks(64).zip((0..).step_by(64)) {
-            let mut due = flags
-                .iter()
-                .enumerate()
-                .fold(0u64, |due, (bit, flags)| due | u64::from(flags & DUE != 0) << bit);
-            while due != 0 {
-                let at = first + due.trailing_zeros() as usize;
-                due &= due - 1;
-                let (newest, source) = (self.newest[at], self.sources[at] as usize);
-                let row = history.row(newest.saturating_sub(1).into());
-                if self.own.is_empty() {
-                    for (value, plane) in
-                        values[at * width..][..width].iter_mut().zip(&shape.message)
-                    {
-                        *value = row[plane * stride + source];
-                    }
-                } else {
-                    let (plane, place) =
-                        (if newest == 0 { 0 } else { stage * stride }, at * width + stage);
-                    (values[place], self.own[place]) =
-                        (row[plane + source], row[plane + self.listeners[at] as usize]);
-                }
+        let (width, count, recent) = (shape.width(), self.flags.len(), history.recent_rows());
+        let row_of = |newest: u32| {
+            let sent = Tick::from(newest.saturating_sub(1));
+            recent.get((history.tick - sent) as usize).copied().unwrap_or_else(|| history.row(sent))
+        };
+        let (newest, sources, listeners) =
+            (&self.newest[..count], &self.sources[..count], &self.listeners[..count]);
+        if self.own.is_empty() {
+            for (number, plane) in shape.message.iter().map(|plane| plane * stride).enumerate() {
+                each_due(
+                    &self.flags,
+                    #[inline(always)]
+                    |at| {
+                        values[at * width + number] =
+                            row_of(newest[at])[plane + sources[at] as usize]
+                    },
+                );
             }
+        } else if width == 1 {
+            let (values, own) = (&mut values[..count], &mut self.own[..count]);
+            each_due(
+                &self.flags,
+                #[inline(always)]
+                |at| {
+                    let row = row_of(newest[at]);
+                    (values[at], own[at]) =
+                        (row[sources[at] as usize], row[listeners[at] as usize]);
+                },
+            );
+        } else {
+            each_due(&self.flags, |at| {
+                let (plane, place) = (
+                    &row_of(newest[at])[if newest[at] == 0 { 0 } else { stage * stride }..],
+                    at * width + stage,
+                );
+                (values[place], self.own[place]) =
+                    (plane[sources[at] as usize], plane[listeners[at] as usize]);
+            });
         }
     }
 
@@ -252,7 +284,8 @@ impl Bundle {
             let oldest = ages.iter().fold(0, |oldest, &age| age.max(oldest));
             beyond = oldest >= passes;
             for age in 0..passes.min(oldest + 1) as u8 {
-                let mut counts = [0u8; 64];
+                // Hidden from the compiler, which would otherwise compare in 64 bits.
+                let (mut counts, age) = ([0u8; 64], std::hint::black_box(age));
                 for part in small.as_chunks::<64>().0 {
                     counts
                         .iter_mut()

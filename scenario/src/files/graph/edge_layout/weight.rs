@@ -1,8 +1,8 @@
 //! Finds the column of an edge list's weights, and tells it from one of times.
 
-use super::attributes::{WEIGHT, warn_of_unused};
-use super::edge_layout::ASIDE;
+use super::ASIDE;
 use crate::files::column::heading;
+use crate::files::graph::attributes::{WEIGHT, warn_of_unused};
 use crate::files::table::{Frame, number};
 use opinet_model::InputError;
 use std::collections::HashSet;

@@ -1,7 +1,7 @@
 //! Edge lists: two nodes on each line, and perhaps a weight.
 
-use super::graph::{Draft, Edge, integer};
-use super::table::{Row, Table, heading, is_numeric, number};
+use super::{Draft, Edge, integer};
+use crate::format1::table::{Row, Table, heading, is_numeric, number};
 
 const SOURCES: &str = "source from src node1 nodea fromnodeid fromnode sourceid id1 sender origin \
     start agent1 v1";

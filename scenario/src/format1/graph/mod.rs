@@ -1,6 +1,9 @@
 //! Networks in any format: picks the reader, numbers the nodes and merges the edges.
 
-use super::{edge_list, gml, graphml};
+mod edge_list;
+mod gml;
+mod graphml;
+
 use opinet_model::network::Wiring;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use unicode_normalization::UnicodeNormalization;
