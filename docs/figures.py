@@ -112,7 +112,7 @@ def plot_bound(folder: Path) -> None:
             bound = [math.exp(constant * form(span, g)) for span, g, _ in line]
             axes.plot(x, bound, ":", color=drawn.get_color())
         axes.set(xlabel=names[0], yscale="log")
-        axes.legend()
+        axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     sides[0].set_ylabel(f"worst-case cost; dotted, C = {constant:.2f}")
     figure.savefig(DOCS / "img/bound.png", dpi=100)
 

@@ -122,13 +122,14 @@ impl Axis {
             .delimiter(delimiter)
             .has_headers(false)
             .flexible(true)
-            .comment(Some(b'#'))
             .trim(csv::Trim::All)
             .from_reader(text.as_bytes());
         let mut axes: Vec<Self> = Vec::new();
         for row in reader.records().flatten().filter(|row| !row.iter().all(str::is_empty)) {
             let line = row.position().map_or(1, csv::Position::line);
-            if axes.is_empty() {
+            if axes.is_empty() && (row[0].starts_with('#') || row[0].starts_with("sep=")) {
+                continue;
+            } else if axes.is_empty() {
                 axes.extend(
                     row.iter().map(|key| Self { designed: true, ..Self::new(key, Vec::new()) }),
                 );
@@ -151,6 +152,9 @@ impl Axis {
                     .for_each(|(axis, cell)| axis.values.push(cell.to_owned()));
             }
         }
+        axes.retain(|axis| {
+            !axis.key.is_empty() || axis.values.iter().any(|value| !value.is_empty())
+        });
         // pandas and R number their rows in a first column without a heading.
         axes.drain(..usize::from(axes.first().is_some_and(|axis| axis.key.is_empty())));
         if axes.first().is_none_or(|axis| axis.values.is_empty())

@@ -1,5 +1,5 @@
 // Scales, and all that surrounds a plot: axes, keys, colour ramps and the marks of events.
-import { FONT_SIZE, INK, MUTED, abridge, canvas, label, number, segment, svg } from './dom.js';
+import { FONT_SIZE, INK, MUTED, abridge, brief, canvas, label, number, segment, svg } from './dom.js';
 
 /** The mean width of a character, for laying out text without measuring it. */
 const CHARACTER = 0.6 * FONT_SIZE;
@@ -98,7 +98,7 @@ export function drawRamp(root, ramp, x, [top, bottom]) {
   // The colours of a logarithmic ramp go by the exponent.
   const axis = { ...ramp, range: /** @type {Interval} */ (ramp.range.map((end) => (ramp.log ? 10 ** end : end))) };
   const y = scale(axis, bottom, top);
-  graduations(axis, 4).forEach(([value, text]) => root.append(label(x + 16, y(value) + 4, text, { 'text-anchor': 'start', fill: MUTED })));
+  graduations(axis, 4).forEach(([value, text]) => root.append(label(x + 16, y(value) + 4, ramp.log ? text : brief(value), { 'text-anchor': 'start', fill: MUTED })));
   root.append(label(0, 0, ramp.label, { transform: `translate(${x + 62} ${(top + bottom) / 2}) rotate(-90)` }));
 }
 

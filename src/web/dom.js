@@ -59,6 +59,12 @@ export function number(value, digits = 3) {
   return size >= 1e-3 && size < 1e7 ? String(rounded) : rounded.toExponential().replace('e+', 'e');
 }
 
+/**
+ * A number where there is room for only a few characters.
+ * @type {(value: number) => string}
+ */
+export const brief = (value) => (Math.abs(value) < 1e4 ? number(value) : Number(value.toPrecision(3)).toExponential().replace('e+', 'e'));
+
 /** @type {(values: number[]) => Interval} */
 export const extent = (values) =>
   values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], /** @type {Interval} */ ([Infinity, -Infinity]));

@@ -73,7 +73,7 @@ export class NetworkView {
       text: label(0, 0, scene.control_count <= 6 ? `u${column + 1}` : '', { fill: CONTROL_COLOUR, 'font-weight': 700, 'font-size': 16 }),
     }));
     const nodes = scene.agents.map((agent) => svg('circle', { r: radius, 'data-agent': agent.number }, svg('title', {}, agentName(agent))));
-    const names = named ? scene.agents.map((agent) => label(0, 0, abridge(agent.name || String(agent.number), 14), { 'font-size': 11, 'text-anchor': 'start' })) : [];
+    const names = named ? scene.agents.map((agent) => label(0, 0, abridge(agent.name || String(agent.number), 14), { 'font-size': 11, 'text-anchor': 'start', stroke: '#fff', 'stroke-width': 3, 'paint-order': 'stroke' })) : [];
     const faulty = svg('g');
     const overlay = svg('g', { 'pointer-events': 'none' }, ...arrows.flatMap((arrow) => (arrow.drawn ? [arrow.shape, arrow.text] : [])), ...names, faulty);
     const travelling = [INK, FAULT_COLOUR].map((stroke, lost) => svg('path', { stroke, 'stroke-width': 5 + 3 * lost, 'stroke-linecap': 'round', 'pointer-events': 'none', class: 'messages' }));

@@ -1,7 +1,7 @@
 // Opinions over agents and time as a surface, painted back to front so that it needs no WebGL.
 import { drawRamp, roundValues } from './axes.js';
 import { opinionRamp } from './colour.js';
-import { MUTED, canvas, label, number, segment, svg } from './dom.js';
+import { MUTED, brief, canvas, label, number, segment, svg } from './dom.js';
 
 const MESH = 46;
 
@@ -37,7 +37,7 @@ export function surface(scene, trace, [low, high]) {
     for (const level of roundValues([low, high], 4)) {
       rule(project(0, 1, level), project(0, scene.count, level), '#d9dee5');
       rule(project(0, scene.count, level), project(scene.last, scene.count, level), '#d9dee5');
-      grade(project(0, 1, level), -6, 4, number(level), 'end');
+      grade(project(0, 1, level), -6, 4, brief(level), 'end');
     }
     roundValues([0, scene.last], Math.max(2.5, across / 130), true).slice(1).forEach((tick) => grade(project(tick, 1, low), -4, 15, number(tick), 'end'));
     roundValues([1, scene.count], Math.max(2.5, across / 130), true).forEach((agent) => grade(project(scene.last, agent, low), 6, 13, number(agent), 'start'));

@@ -34,6 +34,11 @@ def sets(*settings):
     return [word for setting in settings for word in ("--set", setting)]
 
 
+def unoptimised(*crates):
+    """Cargo's flags to skip optimising these crates, where a build is not the one under test."""
+    return [f"--config=profile.release.package.{crate}.opt-level=0" for crate in crates]
+
+
 # With a few agents, a run that lasts long enough to be disturbed after a checkpoint.
 LONG = sets("time.horizon=20000", "control.method=feedback")
 # A network of 34 from a file.

@@ -5,7 +5,7 @@ import urllib.request
 
 import numpy
 import pandas
-from conftest import ROOT
+from conftest import ROOT, unoptimised
 
 
 def assert_works(lab, program):
@@ -42,7 +42,9 @@ def test_cargo_install_from_git(lab):
     # Dependencies are reused from the checkout's build; opinet's own crates come from the clone.
     target = lab.environment.get("CARGO_TARGET_DIR", str(ROOT / "target"))
     install = ["cargo", "install", "--locked", "--git", ROOT.as_uri(), "--root", "."]
-    lab.run(*install, CARGO_TARGET_DIR=target)
+    lab.run(
+        *install, *unoptimised("opinet-scenario", "opinet-coordinator"), CARGO_TARGET_DIR=target
+    )
     assert_works(lab, lab.folder / "bin/opinet")
 
 

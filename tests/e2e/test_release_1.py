@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from conftest import LONG, ROOT, TARGET, sets, wait_until
+from conftest import LONG, ROOT, TARGET, sets, unoptimised, wait_until
 
 COMMIT = "c25d1f0"
 
@@ -33,6 +33,7 @@ def release_1(programs):
             for part in (".fingerprint", "build", "deps"):
                 shutil.copytree(TARGET / "release" / part, release / part, ignore=ours)
             build = ["cargo", "build", "--release", "--locked", "--package", "opinet"]
+            build += unoptimised("opinet", "opinet-coordinator")
             subprocess.run([*build, "--target-dir", release.parent], cwd=source, check=True)
             (release / "opinet").rename(kept)
     return kept
