@@ -63,7 +63,7 @@ fn assert_gradient_of(text: &str) {
 fn the_gradient_agrees_with_finite_differences() {
     assert_gradient("network.agents = 6");
     assert_gradient(
-        "network.agents = 4\nlinks = { delay = 5, timeout = 1 }\nopinion.reaction = 'y*sin(t)'",
+        "network.agents = 4\nlinks = { delay = 5, timeout = 1 }\nopinion.reaction = 'y*sin(t)/9'",
     );
     assert_gradient("network = { agents = 37, weight = '(1 + x)/6', ends = 'anchored' }");
     assert_gradient("network.agents = 21\nopinion.reaction = 'y*exp(-y^2)*x'");

@@ -25,7 +25,7 @@ const WATCH_EVERY: Duration = Duration::from_millis(50);
 /// use opinet::{Launch, Scenario, Simulation, Verdict};
 ///
 /// # let folder = tempfile::tempdir().unwrap();
-/// let scenario = Scenario::new().set("network.agents", 5)?.set("time.horizon", 300)?;
+/// let scenario = Scenario::new().set("network.agents", 5)?.set("time.horizon", 1000)?;
 /// let mut simulation = Simulation::start(&scenario, Launch::new(folder.path()))?;
 /// while !simulation.is_done() {
 ///     let y = simulation.opinions();
