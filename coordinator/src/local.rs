@@ -28,7 +28,7 @@ impl Network for Local {
             return Ok(Update::Started);
         };
         self.idle = loop {
-            match worker.advance(now.as_secs_f64()) {
+            match worker.advance_far(now.as_secs_f64()) {
                 // A block of all agents works the mean out itself.
                 Progress::Ticked | Progress::Sharing(_) => {}
                 Progress::Finished(mut report) => {

@@ -2,6 +2,7 @@
 
 use crate::Frame;
 use crate::block::{Mismatch, Peer};
+use crate::buffer::Buffer;
 use crate::system::{Shape, System};
 use crate::{AgentIndex, Tick};
 use std::collections::VecDeque;
@@ -14,7 +15,7 @@ use std::ops::Range;
 /// each peer's part arrived, and the time at which the own part was computed.
 #[derive(Debug)]
 pub(crate) struct History {
-    rows: VecDeque<Vec<f64>>,
+    rows: VecDeque<Buffer>,
     pub shape: Shape,
     /// The tick of the newest row, and its stage whose values are the newest.
     pub tick: Tick,
@@ -60,7 +61,7 @@ impl History {
         sources.iter_mut().for_each(|source| *source = slot(*source as usize) as AgentIndex);
         let (own, stride) = (slot(agents.start)..slot(agents.end), slot(anchor) + 1);
         let rows = past.iter().map(|planes| {
-            let mut row = vec![0.0; shape.planes * stride + peers.len() + 1];
+            let mut row = Buffer::zeros(shape.planes * stride + peers.len() + 1);
             for (plane, values) in row.chunks_mut(stride).zip(planes) {
                 plane[own.clone()].copy_from_slice(values);
                 plane[stride - 1] = system.rule.target;
@@ -133,14 +134,12 @@ impl History {
         &self.rows[self.rows.len() - 1 - (self.tick - tick) as usize]
     }
 
-    /// The newest rows by age, for looking up many values. Ages that it does not have get an empty one.
-    #[inline(always)]
-    pub fn recent_rows(&self) -> [&[f64]; 16] {
-        let mut rows = self.rows.iter().rev();
-        std::array::from_fn(|_| rows.next().map_or(&[][..], Vec::as_slice))
+    /// Up to `count` of the newest rows by age, for looking up many values.
+    pub fn recent_rows(&self, count: usize) -> Vec<&[f64]> {
+        self.rows.iter().rev().take(count).map(|row| &row[..]).collect()
     }
 
-    /// That row, from the position `first` of its first plane on.
+    /// The row of `tick`, from the position `first` of its first plane on.
     pub fn planes(&self, tick: Tick, first: usize) -> Planes<'_> {
         Planes { values: &self.row(tick)[first..], stride: self.stride() }
     }
@@ -206,13 +205,13 @@ impl History {
     ///
     /// One row beyond the depth stays until then, for links that must start from what they used
     /// in the tick before.
-    pub fn spare(&mut self) -> Vec<f64> {
+    pub fn spare(&mut self) -> Buffer {
         let surplus = self.rows.len() as u64 >= self.depth + 2;
         surplus.then(|| self.rows.pop_front()).flatten().unwrap_or_else(|| self.rows[0].clone())
     }
 
     /// Makes `row`, computed at time `now`, the newest.
-    pub fn push(&mut self, mut row: Vec<f64>, now: f64) {
+    pub fn push(&mut self, mut row: Buffer, now: f64) {
         let (stride, shape) = (self.stride(), &self.shape);
         let stamps = shape.planes * stride;
         row[stamps + self.inboxes.len()] = now;

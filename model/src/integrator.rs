@@ -1,5 +1,6 @@
 //! Takes a tick of the built-in model, stage by stage.
 
+use crate::buffer::Buffer;
 use crate::kernel::{Kernel, Now, has_diverged};
 use crate::maths::vectorised;
 use crate::scheme::Scheme;
@@ -9,15 +10,16 @@ use crate::system::System;
 #[derive(Debug)]
 pub struct Integrator {
     kernel: Kernel,
-    rates: Vec<f64>,
+    rates: Buffer,
     /// The weighted rates of the tick's stages so far.
-    sums: Vec<f64>,
+    sums: Buffer,
 }
 
 impl Integrator {
     /// Lays out `system` for stepping.
     pub fn new(system: System) -> Self {
-        let room = vec![0.0; if system.rule.scheme == Scheme::Euler { 0 } else { system.agents() }];
+        let room =
+            Buffer::zeros(if system.rule.scheme == Scheme::Euler { 0 } else { system.agents() });
         Self { kernel: Kernel::new(system), rates: room.clone(), sums: room }
     }
 
@@ -49,7 +51,7 @@ impl Integrator {
             || {
                 let mut within = true;
                 for (((next, y), rate), sum) in
-                    next.iter_mut().zip(opinions).zip(&self.rates).zip(&mut self.sums)
+                    next.iter_mut().zip(opinions).zip(&*self.rates).zip(&mut *self.sums)
                 {
                     *sum = if stage == 0 { 0.0 } else { *sum } + weight * rate;
                     *next = y + step * if later.is_some() { *rate } else { *sum };

@@ -2,13 +2,15 @@
 //!
 //! Agents are taken in tiles, and an aggregate is one vector pass for each of a tile's [`Rounds`].
 
+use crate::buffer::Buffer;
 use crate::formula::program::{Fold, Instruction, LinkInput, Task};
-use crate::formula::{Evaluator, Inputs, LANES, Program, Variable};
+use crate::formula::{Evaluator, Inputs, LANES, Program, VECTOR, Variable};
 use crate::history::Planes;
-use crate::kernel::{Moment, has_diverged, shares_for};
+use crate::kernel::{Moment, has_diverged};
 use crate::maths::vectorised;
-use crate::rounds::{Round, Rounds};
+use crate::rounds::{Round, Rounds, gather};
 use crate::system::System;
+use crate::threads::{gains_from_threads, shares_for};
 use crate::{AgentIndex, Tick};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -48,17 +50,18 @@ struct Tile {
 #[derive(Debug)]
 struct Scratch {
     evaluators: Vec<Evaluator>,
-    columns: Vec<Vec<f64>>,
-    result: Vec<f64>,
+    columns: Vec<Buffer>,
+    result: Buffer,
+    spare: Buffer,
     /// `i`, `y0`, `mean`, `tick` and `t`, each filled only if the rule uses it.
-    named: Vec<(Variable, Vec<f64>)>,
+    named: Vec<(Variable, Buffer)>,
     /// For each rank in the rule, that of each link of the tile.
     ranks: Vec<Vec<f64>>,
     sorting: Vec<usize>,
 }
 
 #[derive(Debug)]
-struct Layout {
+struct Tiling {
     system: System,
     program: Arc<Program>,
     tiles: Vec<Tile>,
@@ -68,7 +71,7 @@ struct Layout {
 
 #[derive(Debug)]
 pub(crate) struct Interpreter {
-    layout: Layout,
+    tiling: Tiling,
     scratch: Vec<Scratch>,
 }
 
@@ -96,12 +99,9 @@ impl Interpreter {
         let mut tiles: Vec<Tile> = (0..agents).step_by(LANES).map(tile).collect();
         for (column, &agent) in system.controlled.iter().enumerate() {
             let (tile, at) = (&mut tiles[agent as usize / LANES], agent as usize % LANES);
-            tile.controls.push((
-                tile.lanes.order.iter().position(|&other| other as usize == at).unwrap_or(at),
-                column,
-            ));
+            tile.controls.push((tile.lanes.lane_of(at), column));
         }
-        let lanes = || vec![0.0; agents.min(LANES)];
+        let lanes = || Buffer::zeros(agents.min(LANES).next_multiple_of(VECTOR));
         let named = [Variable::I, Variable::Y0, Variable::Mean, Variable::Tick, Variable::Time];
         let scratch = || Scratch {
             evaluators: program
@@ -111,6 +111,7 @@ impl Interpreter {
                 .collect(),
             columns: vec![lanes(); program.columns],
             result: lanes(),
+            spare: lanes(),
             named: named
                 .into_iter()
                 .filter(|&variable| program.uses(variable))
@@ -123,32 +124,32 @@ impl Interpreter {
         let used = (0..=program.degree_column())
             .map(|column| program.uses(Variable::Column(column)))
             .collect();
-        Self { layout: Layout { system, program, tiles, used }, scratch }
+        Self { tiling: Tiling { system, program, tiles, used }, scratch }
     }
 
     pub fn system(&self) -> &System {
-        &self.layout.system
+        &self.tiling.system
     }
 
     /// Writes the next value of each plane, and tells whether any has diverged.
     pub fn step(&mut self, given: Given<'_>, mut next: Vec<&mut [f64]>) -> bool {
-        let layout = &self.layout;
-        if let [scratch] = &mut self.scratch[..] {
-            return layout.step(&layout.tiles, scratch, given, &mut next);
+        let tiling = &self.tiling;
+        if !gains_from_threads(tiling.system.agents()) {
+            return tiling.step(&tiling.tiles, &mut self.scratch[0], given, &mut next);
         }
-        let share = layout.tiles.len().div_ceil(self.scratch.len());
+        let share = tiling.tiles.len().div_ceil(self.scratch.len());
         let mut planes: Vec<_> =
             next.into_iter().map(|plane| plane.chunks_mut(share * LANES)).collect();
         let parts: Vec<Vec<&mut [f64]>> =
             std::iter::from_fn(|| planes.iter_mut().map(Iterator::next).collect()).collect();
-        (layout.tiles.par_chunks(share), &mut self.scratch, parts)
+        (tiling.tiles.par_chunks(share), &mut self.scratch, parts)
             .into_par_iter()
-            .map(|(tiles, scratch, mut next)| layout.step(tiles, scratch, given, &mut next))
+            .map(|(tiles, scratch, mut next)| tiling.step(tiles, scratch, given, &mut next))
             .reduce(|| false, |a, b| a | b)
     }
 }
 
-impl Layout {
+impl Tiling {
     fn step(
         &self,
         tiles: &[Tile],
@@ -241,7 +242,7 @@ impl Layout {
         index: usize,
         instruction: &Instruction,
     ) {
-        let Scratch { evaluators, columns, result, named, ranks, sorting } = scratch;
+        let Scratch { evaluators, columns, result, spare, named, ranks, sorting } = scratch;
         let evaluator = &mut evaluators[index];
         let named = named
             .iter()
@@ -251,12 +252,11 @@ impl Layout {
                 (instruction.as_pull(), given.messages) =>
             {
                 result.fill(0.0);
-                tile.lanes.pull_from_row(&row.values[plane * row.stride..], &columns[own], result);
+                let row = &row.values[plane * row.stride..];
+                tile.lanes.pull_from_row(row, row, &columns[own], result, spare);
             }
             Task::Assign => {
-                let count = tile.lanes.agents.len();
-                result[..count]
-                    .copy_from_slice(evaluator.run(&named.with_columns(columns, 0), count));
+                evaluator.run_into(&named.with_lanes(columns), tile.lanes.agents.len(), result);
             }
             Task::Fold(fold) => {
                 result.fill(match fold {
@@ -266,7 +266,7 @@ impl Layout {
                 });
                 for round in &tile.lanes.rounds {
                     self.read_links(tile, round, instruction, given, ranks, columns);
-                    let values = evaluator.run(&named.with_columns(columns, 0), round.links.len());
+                    let values = evaluator.run(&named.with_lanes(columns), round.links.len());
                     let links = &tile.lanes.links[round.links.clone()];
                     // As in formulas, a value that is no number is never hidden.
                     match fold {
@@ -288,7 +288,7 @@ impl Layout {
                 for round in &tile.lanes.rounds {
                     self.read_links(tile, round, instruction, given, ranks, columns);
                     values.extend_from_slice(
-                        evaluator.run(&named.with_columns(columns, 0), round.links.len()),
+                        evaluator.run(&named.with_lanes(columns), round.links.len()),
                     );
                 }
                 rank_in_place(tile, given, &mut values, sorting);
@@ -307,7 +307,7 @@ impl Layout {
         instruction: &Instruction,
         given: Given<'_>,
         ranks: &[Vec<f64>],
-        columns: &mut [Vec<f64>],
+        columns: &mut [Buffer],
     ) {
         let (links, slots) =
             (&tile.lanes.links[round.links.clone()], &tile.lanes.slots[round.links.clone()]);
@@ -322,27 +322,27 @@ impl Layout {
                     lanes.copy_from_slice(&ranks[rank][round.links.clone()])
                 }
                 (LinkInput::Source, _) => {
-                    gather(lanes, &tile.sources[round.links.clone()], f64::from)
+                    convert(lanes, &tile.sources[round.links.clone()], f64::from)
                 }
                 (LinkInput::Age, Messages::Row(_, age)) => {
-                    gather(lanes, &tile.sources[round.links.clone()], |source| {
+                    convert(lanes, &tile.sources[round.links.clone()], |source| {
                         if source == anchors { 0.0 } else { age as f64 }
                     });
                 }
                 (LinkInput::Age, Messages::Links { ages, .. }) => {
-                    gather(lanes, links, |link| ages[link as usize].into())
+                    convert(lanes, links, |link| ages[link as usize].into())
                 }
                 (LinkInput::Their(plane), Messages::Row(row, _)) => {
                     let row = &row.values[plane * row.stride..];
                     match round.banded {
                         true => lanes.copy_from_slice(&row[slots[0] as usize..][..slots.len()]),
-                        false => gather(lanes, slots, |slot| row[slot as usize]),
+                        false => gather(lanes, row, slots, 1),
                     }
                 }
                 (LinkInput::Their(plane), Messages::Links { values, .. }) => {
                     let (width, at) =
                         (message.len(), message.partition_point(|&other| other < plane));
-                    gather(lanes, links, |link| values[link as usize * width + at]);
+                    gather(lanes, &values[at..], links, width);
                 }
             }
         }
@@ -350,7 +350,7 @@ impl Layout {
 }
 
 #[inline(always)]
-fn gather(lanes: &mut [f64], keys: &[u32], value: impl Fn(u32) -> f64) {
+fn convert(lanes: &mut [f64], keys: &[u32], value: impl Fn(u32) -> f64) {
     lanes.iter_mut().zip(keys).for_each(|(lane, &key)| *lane = value(key));
 }
 

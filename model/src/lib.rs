@@ -3,6 +3,7 @@
 //! This crate is internal to opinet and has no stable API. It knows nothing of files, sockets or clocks.
 
 pub mod block;
+pub mod buffer;
 mod clock;
 mod delivery;
 mod error;
@@ -21,6 +22,7 @@ pub mod random;
 mod rounds;
 pub mod scheme;
 pub mod system;
+mod threads;
 
 pub use clock::Clock;
 pub use error::{InputError, advice, excerpt, nearest};

@@ -12,6 +12,8 @@ pub(crate) struct Rounds {
     pub agents: Range<usize>,
     /// The agent in each lane, counted from the tile's first; empty if they are in order.
     pub order: Vec<u32>,
+    /// The other way round: the lane of each agent.
+    lanes: Vec<u32>,
     pub rounds: Vec<Round>,
     /// Round by round: each link, the position in a row that it hears, and its weight.
     pub links: Vec<u32>,
@@ -52,8 +54,14 @@ impl Rounds {
             });
             rounds.push(Round { links: start..links.len(), banded, weight });
         }
+        if order.is_sorted() {
+            order = Vec::new();
+        }
+        let mut lanes = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&at, lane)| lanes[at as usize] = lane);
         Self {
-            order: if order.is_sorted() { Vec::new() } else { order },
+            order,
+            lanes,
             rounds,
             slots: links.iter().map(|&link| wiring.sources[link as usize]).collect(),
             weights: links.iter().map(|&link| wiring.weights[link as usize]).collect(),
@@ -63,37 +71,45 @@ impl Rounds {
     }
 
     /// Adds `weight·(heard − own)` to each lane's sum, link by link, where all hear one `row`.
+    /// Rounds that are not banded take it from `scattered`. `spare` has room for a value in each lane.
     #[inline(always)]
-    pub fn pull_from_row(&self, row: &[f64], own: &[f64], sums: &mut [f64]) {
+    pub fn pull_from_row(
+        &self,
+        row: &[f64],
+        scattered: &[f64],
+        own: &[f64],
+        sums: &mut [f64],
+        spare: &mut [f64],
+    ) {
         for round in &self.rounds {
             let slots = &self.slots[round.links.clone()];
-            match round.banded {
-                true => self.pull(
-                    round,
-                    row[slots[0] as usize..][..slots.len()].iter().copied(),
-                    own,
-                    sums,
-                ),
-                false => self.pull(round, slots.iter().map(|&slot| row[slot as usize]), own, sums),
-            }
+            let heard = if round.banded {
+                &row[slots[0] as usize..]
+            } else {
+                gather(spare, scattered, slots, 1);
+                &*spare
+            };
+            self.pull(round, &heard[..slots.len()], own, sums);
         }
     }
 
     /// The same where each link has heard its own one of `values`.
     #[inline(always)]
-    pub fn pull_from_links(&self, values: &[f64], own: &[f64], sums: &mut [f64]) {
+    pub fn pull_from_links(
+        &self,
+        values: &[f64],
+        own: &[f64],
+        sums: &mut [f64],
+        spare: &mut [f64],
+    ) {
         for round in &self.rounds {
-            self.pull(
-                round,
-                self.links[round.links.clone()].iter().map(|&link| values[link as usize]),
-                own,
-                sums,
-            );
+            gather(spare, values, &self.links[round.links.clone()], 1);
+            self.pull(round, &spare[..round.links.len()], own, sums);
         }
     }
 
     #[inline(always)]
-    fn pull(&self, round: &Round, heard: impl Iterator<Item = f64>, own: &[f64], sums: &mut [f64]) {
+    fn pull(&self, round: &Round, heard: &[f64], own: &[f64], sums: &mut [f64]) {
         let lanes = sums.iter_mut().zip(own).zip(heard);
         if let Some(weight) = round.weight {
             for ((sum, y), heard) in lanes {
@@ -106,6 +122,20 @@ impl Rounds {
         }
     }
 
+    /// The slots of the rounds that are not banded.
+    pub fn scattered_slots(&mut self) -> impl Iterator<Item = &mut u32> {
+        let mut rest = &mut self.slots[..];
+        let rounds = self.rounds.iter().filter_map(move |round| {
+            rest.split_off_mut(..round.links.len()).filter(|_| !round.banded)
+        });
+        rounds.flatten()
+    }
+
+    /// The lane of the agent that is `at` from the tile's first.
+    pub fn lane_of(&self, at: usize) -> usize {
+        self.lanes.get(at).map_or(at, |&lane| lane as usize)
+    }
+
     /// Puts the tile's part of a value for each agent into lanes.
     #[inline(always)]
     pub fn load(&self, values: &[f64], lanes: &mut [f64]) {
@@ -113,14 +143,31 @@ impl Rounds {
         if self.order.is_empty() {
             return lanes[..values.len()].copy_from_slice(values);
         }
-        lanes.iter_mut().zip(&self.order).for_each(|(lane, &at)| *lane = values[at as usize]);
+        gather(lanes, values, &self.order, 1);
     }
 
+    /// The way back from [`Self::load`].
     #[inline(always)]
     pub fn store(&self, lanes: &[f64], values: &mut [f64]) {
         if self.order.is_empty() {
             return values.copy_from_slice(&lanes[..values.len()]);
         }
-        lanes.iter().zip(&self.order).for_each(|(lane, &at)| values[at as usize] = *lane);
+        gather(values, lanes, &self.lanes, 1);
+    }
+}
+
+/// Fills `lanes` with the values at `places`, which count in steps of `step`. In a loop that does
+/// nothing else, a CPU waits for many cache misses at once.
+#[inline(always)]
+pub(crate) fn gather(lanes: &mut [f64], values: &[f64], places: &[u32], step: usize) {
+    let (lanes, other_lanes) = lanes[..places.len()].as_chunks_mut::<8>();
+    let (places, other_places) = places.as_chunks::<8>();
+    for (lanes, places) in lanes.iter_mut().zip(places) {
+        for (lane, &place) in lanes.iter_mut().zip(places) {
+            *lane = values[place as usize * step];
+        }
+    }
+    for (lane, &place) in other_lanes.iter_mut().zip(other_places) {
+        *lane = values[place as usize * step];
     }
 }

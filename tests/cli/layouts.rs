@@ -80,3 +80,21 @@ fn large_and_irregular_blocks_give_the_bytes_of_small_ones() {
         }
     }
 }
+
+#[test]
+fn threads_share_faulty_links_without_changing_their_counts() {
+    let lab = Lab::new();
+    let events = "event=[{tick=9,links={delay=40,timeout=3}},{tick=20,crash=8200}]";
+    for example in ["free", "ratio"] {
+        let settings = format!(
+            "{example} network.agents=9001 time.horizon=60 record.every=60 links.jitter=3 links.loss=0.3 {events}"
+        );
+        let one = lab.local(&format!("{settings} --threads 1"));
+        for layout in ["--local --threads 3", "--processes 2"] {
+            let other = lab.run(&format!("{settings} {layout}"));
+            other.assert_same_bytes(&one, layout);
+            assert!(other.read("links.csv") == one.read("links.csv"), "{layout}");
+            assert_eq!(other.summary["messages"], one.summary["messages"]);
+        }
+    }
+}

@@ -91,3 +91,14 @@ fn a_reaction_may_follow_time_and_draw_noise() {
     let variance = lab.local(noisy).figure("final_rms").powi(2);
     assert!((3.7..4.3).contains(&variance), "{variance}");
 }
+
+#[test]
+fn an_aggregate_that_is_written_again_sees_what_was_set_since() {
+    let lab = Lab::new();
+    let step = "a = sum(their.y - y); b = sum(their.y - y) + sum(min(their.y - y)); y = y + 10
+        c = sum(their.y - y) + sum(min(their.y - y)); alike = sum(shared()) == sum(shared())
+        y = a + 10*b + 100*c + alike/2 + (sum(uniform()) == sum(uniform()))";
+    lab.write("r.toml", format!("[rule]\nstep = '''{step}'''"));
+    let run = lab.local("r.toml opinion.initial=[0,1] time.horizon=1");
+    assert_eq!(run.opinions()[1], [1.0 + 20.0 - 1800.0 + 0.5, -1.0 - 20.0 - 2200.0 + 0.5]);
+}

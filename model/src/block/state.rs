@@ -1,6 +1,7 @@
 //! The dynamics of one block: events, delivery and the step, one stage at a time.
 
 use super::{BlockSpec, Divergence, Mismatch, Pulse, Snapshot, Used, Watch};
+use crate::buffer::Buffer;
 use crate::delivery::Delivery;
 use crate::event::{Action, Event, Standing};
 use crate::history::History;
@@ -43,7 +44,7 @@ pub struct Block {
     /// The agents that have died on the wall clock.
     absent: BTreeSet<AgentIndex>,
     /// The values of the next stage, on their way into the history.
-    staged: Vec<f64>,
+    staged: Buffer,
 }
 
 impl Block {
@@ -65,7 +66,7 @@ impl Block {
             1 + if slot == history.anchor() { anchors } else { history.agent_at(slot) }
         };
         let mut block = Self {
-            staged: vec![0.0; if history.shape.stages > 1 { system.agents() } else { 0 }],
+            staged: Buffer::zeros(if history.shape.stages > 1 { system.agents() } else { 0 }),
             engine: match system.rule.program.clone() {
                 Some(program) => Engine::Rule(Interpreter::new(system, program, &number_at)),
                 None => Engine::BuiltIn(Integrator::new(system)),
@@ -82,7 +83,7 @@ impl Block {
         block.lose(&absent);
         block.history.depth = block.delivery.links.longest_ever() + block.spare_ticks;
         block.apply_events(fresh);
-        block.delivery.restore(&states, ages, &block.history);
+        block.delivery.restore(&states, &ages, &block.history);
         block
     }
 

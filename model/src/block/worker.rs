@@ -4,8 +4,11 @@ use super::local::OwnControls;
 use super::{Block, BlockSpec, Divergence, Mismatch, Pulse, Snapshot, Used, Watch};
 use crate::Frame;
 use crate::event::Event;
-use crate::{Tick, system};
+use crate::{Tick, system, threads};
 use std::collections::VecDeque;
+
+/// An order of fewer ticks is over before handing it to another thread has paid.
+const LONG_ORDER: Tick = 8;
 
 /// Tells a block how far to tick, with all that those ticks need from the coordinator.
 #[derive(Debug, Clone, Default)]
@@ -211,6 +214,19 @@ impl Worker {
 
     fn time_in_ticks(&self, now: f64) -> Option<f64> {
         Some((now - self.origin?) / self.tick_seconds?)
+    }
+
+    /// For a block of all agents: advances for as long as that only takes ticks.
+    pub fn advance_far(&mut self, now: f64) -> Progress {
+        let is_long = self.jobs.front().is_some_and(|job| job.order.until - job.from >= LONG_ORDER);
+        let agents = self.block.system().agents();
+        let mut ticks = || loop {
+            match self.advance(now) {
+                Progress::Ticked => {}
+                other => break other,
+            }
+        };
+        if is_long { threads::kept_awake(agents, ticks) } else { ticks() }
     }
 
     /// Does the next thing that can be done.

@@ -5,22 +5,22 @@
 //! it needs before that value comes, and can tick ahead of a delayed neighbour.
 
 mod bundle;
+mod tally;
 
 use crate::block::{LinkState, Mismatch};
+use crate::buffer::Buffer;
 use crate::event::{Action, Event, Lie};
 use crate::history::History;
 use crate::interpreter::Messages;
 use crate::kernel::{Heard, Moment};
 use crate::links::Links;
+use crate::maths::vectorised;
 use crate::system::System;
+use crate::threads::shares_for;
 use crate::{AgentIndex, Tick};
-use bundle::{Bundle, CRASHED, CUT, Context, ORPHANED, UNHEARD};
+use bundle::{BUNDLE, Bundle, CRASHED, CUT, Context, Lies, ORPHANED, UNHEARD, Uptake};
 use rayon::prelude::*;
-
-/// Links are handled in bundles of this many, whose state fits in a core's cache.
-const BUNDLE: usize = 2048;
-/// With fewer bundles than this, waking threads costs more than it gains.
-const FEWEST_SHARED: usize = 8;
+use tally::Tally;
 
 /// The sum of the ages that a link with nothing but a fixed `delay` uses in its first `ticks`.
 pub fn plain_age_sum(delay: u64, ticks: u64) -> u64 {
@@ -58,15 +58,25 @@ pub(crate) struct Delivery {
     begun: bool,
     /// The tick whose messages have had their fates, in lockstep.
     drawn: Option<Tick>,
-    /// Each liar's lies, in order.
-    lies: Vec<(AgentIndex, Vec<(Tick, Lie)>)>,
+    /// Whether any link comes from another block.
+    has_peers: bool,
+    lies: Lies,
     /// For each link: the numbers of the message in use, their age, and where the built-in model needs it the
     /// difference from the listener's own opinion.
-    values: Vec<f64>,
-    ages: Vec<u32>,
+    values: Buffer,
+    ages: Vec<[u32; BUNDLE]>,
     differences: Vec<Option<f64>>,
-    /// How often a value of each age was used, apart from what the bundles have counted.
-    age_counts: Vec<u64>,
+    /// One for each share of the bundles that a thread may take; never empty.
+    tallies: Vec<Tally>,
+}
+
+/// The bundles that one thread takes, and where their results go.
+struct Share<'a> {
+    bundles: &'a mut [Bundle],
+    tally: &'a mut Tally,
+    values: &'a mut [f64],
+    ages: &'a mut [[u32; BUNDLE]],
+    differences: &'a mut [Option<f64>],
 }
 
 impl Delivery {
@@ -82,11 +92,12 @@ impl Delivery {
             bundles: Vec::new(),
             begun: false,
             drawn: None,
+            has_peers: history.anchor() > history.own.len(),
             lies: Vec::new(),
-            values: Vec::new(),
+            values: Buffer::default(),
             ages: Vec::new(),
             differences: Vec::new(),
-            age_counts: Vec::new(),
+            tallies: vec![Tally::default()],
         };
         if !delivery
             .links
@@ -106,9 +117,14 @@ impl Delivery {
             while links.peek().is_some() {
                 self.bundles.push(Bundle::new(links.by_ref().take(BUNDLE), system, history));
             }
-            let count = system.wiring.sources.len();
-            (self.values, self.ages) =
-                (vec![system.rule.target; count * history.shape.width()], vec![0; count]);
+            self.values = Buffer::zeros(self.bundles.len() * BUNDLE * history.shape.width());
+            self.values.fill(system.rule.target);
+            self.ages = vec![[0; BUNDLE]; self.bundles.len()];
+            let (so_far, delay) = (self.tallies[0].counts(), self.links.longest_delay());
+            // Two links are at least as much work as an agent's step.
+            let shares = shares_for(system.wiring.sources.len() / 2);
+            self.tallies = std::iter::repeat_with(|| Tally::new(delay)).take(shares).collect();
+            self.tallies[0].merge(&so_far);
         }
     }
 
@@ -168,10 +184,9 @@ impl Delivery {
             }
             Action::Links(change) => {
                 self.links.change(change);
-                self.bundles
-                    .iter_mut()
-                    .filter(|_| self.begun && !self.wall_clock)
-                    .for_each(|bundle| bundle.make_room(&self.links, history.tick));
+                if self.begun {
+                    self.make_room(history.tick);
+                }
             }
             Action::Nudge { .. } => {}
         }
@@ -188,38 +203,40 @@ impl Delivery {
     }
 
     /// Goes on from a snapshot's `links`, if it has any, and its counts of ages.
-    pub fn restore(&mut self, links: &[LinkState], age_counts: Vec<u64>, history: &History) {
-        self.age_counts = age_counts;
+    pub fn restore(&mut self, links: &[LinkState], age_counts: &[u64], history: &History) {
+        self.tallies[0].merge(age_counts);
         if !links.is_empty() && !self.bundles.is_empty() {
-            self.each_bundle(history, |bundle, context, values| {
-                bundle.restore(&|link| &links[link], false, context, values)
-            });
-            self.begun = true;
+            self.begin_from(&|link| &links[link], false, history);
         }
     }
 
-    fn each_bundle(
-        &mut self,
-        history: &History,
-        work: impl Fn(&mut Bundle, Context<'_>, &mut [f64]) + Sync,
-    ) {
-        let context = Context { links: &self.links, history, wall_clock: self.wall_clock };
-        let length = BUNDLE * history.shape.width();
-        if self.bundles.len() < FEWEST_SHARED || rayon::current_num_threads() == 1 {
-            return self
-                .bundles
-                .iter_mut()
-                .zip(self.values.chunks_mut(length))
-                .for_each(|(bundle, values)| work(bundle, context, values));
+    /// In lockstep, makes room for the messages of these laws and of earlier ones.
+    fn make_room(&mut self, now: Tick) {
+        if !self.wall_clock {
+            let longest = self.links.longest_ever();
+            self.bundles.iter_mut().for_each(|bundle| bundle.make_room(longest, now));
         }
-        (&mut self.bundles, self.values.par_chunks_mut(length))
-            .into_par_iter()
-            .for_each(|(bundle, values)| work(bundle, context, values));
+    }
+
+    /// See [`Bundle::restore`].
+    fn begin_from<'a>(
+        &mut self,
+        state_of: &dyn Fn(usize) -> &'a LinkState,
+        due: bool,
+        history: &History,
+    ) {
+        self.begun = true;
+        self.make_room(history.tick);
+        let context = Context { links: &self.links, history, wall_clock: self.wall_clock };
+        let values = self.values.chunks_mut(BUNDLE * history.shape.width());
+        for (bundle, values) in self.bundles.iter_mut().zip(values) {
+            bundle.restore(state_of, due, context, values);
+        }
     }
 
     /// Gives each link the state that plain delivery has left it in.
     fn begin(&mut self, history: &History) {
-        if std::mem::replace(&mut self.begun, true) {
+        if self.begun {
             return;
         }
         let (tick, delay) = (history.tick, self.first_delay);
@@ -233,9 +250,7 @@ impl Delivery {
             age_sum: plain_age_sum(delay, tick),
             ..LinkState::default()
         };
-        self.each_bundle(history, |bundle, context, values| {
-            bundle.restore(&|_| &state, true, context, values)
-        });
+        self.begin_from(&|_| &state, true, history);
     }
 
     /// Draws the fate of new messages and lets those arrive that are due. `now` is the time in
@@ -255,12 +270,12 @@ impl Delivery {
         self.begin(history);
         match now {
             Some(now) => {
-                self.each_bundle(history, |bundle, context, _| bundle.deliver_by_time(now, context))
+                let context = Context { links: &self.links, history, wall_clock: true };
+                self.bundles.iter_mut().for_each(|bundle| bundle.deliver_by_time(now, context));
             }
-            None if self.drawn.replace(tick) == Some(tick) => {}
-            None => {
-                self.each_bundle(history, |bundle, context, _| bundle.deliver_in_lockstep(context))
-            }
+            // Nothing can be missing, so the draws wait to share one pass with the looking up.
+            None if !self.has_peers => return true,
+            None => self.pass(history, None),
         }
         self.bundles.iter().all(|bundle| bundle.is_at_hand(history))
     }
@@ -281,34 +296,82 @@ impl Delivery {
 
     /// Looks up what this stage uses, and counts the ages.
     pub fn take_up(&mut self, history: &History, moment: Moment) {
-        if let Some(delay) = self.plain_delay {
-            if history.stage == 0 {
-                bundle::count_age(&mut self.age_counts, delay.min(history.tick), self.channels);
+        match self.plain_delay {
+            Some(delay) if history.stage == 0 => {
+                self.tallies[0].add(delay.min(history.tick), self.channels)
             }
+            Some(_) => {}
+            None => self.pass(history, Some(moment)),
+        }
+    }
+
+    /// Goes through the bundles, to draw the fates of this tick's messages in lockstep unless that
+    /// is done, and at a `moment` to take up what has arrived.
+    fn pass(&mut self, history: &History, moment: Option<Moment>) {
+        let draws = !self.wall_clock && self.drawn.replace(history.tick) != Some(history.tick);
+        if self.bundles.is_empty() || !draws && moment.is_none() {
             return;
         }
-        // Otherwise the kernel takes the values as they are.
-        let is_subtle = history.shape.stages > 1
-            || self.links.laws.iter().any(|law| law.delay_own || law.timeout.is_some());
-        self.differences
-            .resize(if is_subtle && !self.is_ruled { self.ages.len() } else { 0 }, None);
-        let (context, lies) =
-            (Context { links: &self.links, history, wall_clock: self.wall_clock }, &self.lies[..]);
-        let mut differences = self.differences.chunks_mut(BUNDLE);
-        let outputs = self
-            .values
-            .chunks_mut(BUNDLE * history.shape.width())
-            .zip(self.ages.chunks_mut(BUNDLE));
-        let parts = self.bundles.iter_mut().zip(outputs).map(|(bundle, (values, ages))| {
-            (bundle, values, ages, differences.next().unwrap_or_default())
+        let (links, laws) = (&self.links, &self.links.laws);
+        let context = Context { links, history, wall_clock: self.wall_clock };
+        let odds = laws[0].odds(history.tick).filter(|_| laws.len() == 1);
+        let count = self.bundles.len() * BUNDLE;
+        let uptake = moment.map(|moment| Uptake {
+            links,
+            history,
+            lies: &self.lies,
+            moment,
+            recent: history.recent_rows(self.channels as usize),
+            times_out: laws.iter().any(|law| law.timeout.is_some()),
+            delays_own: laws.iter().any(|law| law.delay_own),
         });
-        let work = |(bundle, values, ages, differences): (&mut Bundle, _, _, _)| {
-            bundle.take_up(context, lies, moment, values, ages, differences)
+        if let Some(Uptake { times_out, delays_own, .. }) = uptake {
+            // Otherwise the kernel takes the values as they are.
+            let compares = !self.is_ruled && (history.shape.stages > 1 || times_out || delays_own);
+            self.differences.resize(if compares { count } else { 0 }, None);
+        }
+        let (share, width) =
+            (self.bundles.len().div_ceil(self.tallies.len()), history.shape.width());
+        let mut differences = self.differences.chunks_mut(share * BUNDLE);
+        let outputs =
+            self.values.chunks_mut(share * BUNDLE * width).zip(self.ages.chunks_mut(share));
+        let shares = self.bundles.chunks_mut(share).zip(&mut self.tallies).zip(outputs).map(
+            |((bundles, tally), (values, ages))| Share {
+                bundles,
+                tally,
+                values,
+                ages,
+                differences: differences.next().unwrap_or_default(),
+            },
+        );
+        let work = |Share { bundles, tally, values, ages, differences }| {
+            vectorised(
+                self.channels as usize,
+                #[inline(always)]
+                || {
+                    let mut differences = differences.chunks_mut(BUNDLE);
+                    let outputs = values.chunks_mut(BUNDLE * width).zip(ages);
+                    for (bundle, (values, ages)) in bundles.iter_mut().zip(outputs) {
+                        if draws {
+                            bundle.deliver_in_lockstep(context, odds);
+                        }
+                        if let Some(uptake) = &uptake {
+                            bundle.take_up(
+                                uptake,
+                                values,
+                                ages,
+                                differences.next().unwrap_or_default(),
+                                tally,
+                            );
+                        }
+                    }
+                },
+            )
         };
-        if parts.len() < FEWEST_SHARED || rayon::current_num_threads() == 1 {
-            parts.for_each(work);
+        if shares.len() == 1 {
+            shares.for_each(work);
         } else {
-            parts.collect::<Vec<_>>().into_par_iter().for_each(work);
+            shares.collect::<Vec<_>>().into_par_iter().for_each(work);
         }
     }
 
@@ -328,7 +391,7 @@ impl Delivery {
             Some(age) => Messages::Row(history.planes(history.tick - age, 0), age),
             None => Messages::Links {
                 values: &self.values,
-                ages: &self.ages,
+                ages: self.ages.as_flattened(),
                 may_ignore: self.links.laws.iter().any(|law| law.timeout.is_some()),
             },
         }
@@ -350,20 +413,16 @@ impl Delivery {
 
     /// The state of each link, or nothing while delivery is plain, and the counts of ages.
     pub fn states(&self, history: &History) -> (Vec<LinkState>, Vec<u64>) {
-        let mut counts = self.age_counts.clone();
-        for (age, &count) in self
-            .bundles
-            .iter()
-            .flat_map(|bundle| bundle.age_counts.iter().enumerate())
-            .filter(|found| *found.1 > 0)
-        {
-            bundle::count_age(&mut counts, age as u64, count);
-        }
+        let mut all = Tally::default();
+        self.tallies.iter().for_each(|tally| all.merge(&tally.counts()));
         let bundles = self
             .bundles
             .iter()
             .zip(self.values.chunks(BUNDLE * history.shape.width()))
             .filter(|_| self.begun);
-        (bundles.flat_map(|(bundle, values)| bundle.states(history, values)).collect(), counts)
+        (
+            bundles.flat_map(|(bundle, values)| bundle.states(history, values)).collect(),
+            all.counts(),
+        )
     }
 }

@@ -6,6 +6,7 @@
 use super::graph::Node;
 use super::op::Op;
 use super::{Formula, Variable};
+use crate::buffer::Buffer;
 use crate::maths::{FEWEST_VECTORISED, vectorised};
 
 /// The most values in one evaluation: few enough for a formula's registers to stay in L1 cache.
@@ -18,6 +19,8 @@ pub struct Inputs<'a> {
     /// The further columns, and where in them to begin.
     pub(super) columns: &'a [Vec<f64>],
     pub(super) first: usize,
+    /// A rule's columns, which take their place.
+    pub(super) lanes: &'a [Buffer],
 }
 
 impl<'a> Inputs<'a> {
@@ -51,9 +54,16 @@ impl<'a> Inputs<'a> {
         Self { columns, first, ..self }
     }
 
+    /// Sets the further columns to those of a rule.
+    #[inline(always)]
+    pub(crate) fn with_lanes(self, lanes: &'a [Buffer]) -> Self {
+        Self { lanes, ..self }
+    }
+
     #[inline(always)]
     fn of(&self, variable: Variable) -> &'a [f64] {
         match variable {
+            Variable::Column(column) if !self.lanes.is_empty() => &self.lanes[column],
             Variable::Column(column) => &self.columns[column][self.first..],
             named => self.named[Self::index(named)],
         }
@@ -62,7 +72,7 @@ impl<'a> Inputs<'a> {
 
 /// The values in the widest vector. Runs are padded to a multiple, since a scalar remainder would
 /// take longer than all the vectors of a short run.
-const VECTOR: usize = 8;
+pub(crate) const VECTOR: usize = 8;
 
 #[derive(Debug, Clone, Copy)]
 struct Operand {
@@ -84,9 +94,8 @@ pub struct Evaluator {
     steps: Vec<Step>,
     inputs: Vec<(Variable, usize)>,
     result: Operand,
-    /// The registers one after another, from `start` on, where a cache line begins.
-    memory: Vec<f64>,
-    start: usize,
+    /// The registers one after another.
+    memory: Buffer,
     lanes: usize,
 }
 
@@ -133,22 +142,40 @@ impl Evaluator {
                 }
             };
         }
-        let mut memory = vec![0.0; contents.len() * lanes + VECTOR];
-        let start = memory.as_ptr().align_offset(VECTOR * size_of::<f64>()).min(VECTOR);
+        let mut memory = Buffer::zeros(contents.len() * lanes);
         contents
             .iter()
             .enumerate()
-            .for_each(|(register, &value)| memory[start + register * lanes..][..lanes].fill(value));
-        Self { steps, inputs, result: places[formula.root], memory, start, lanes }
+            .for_each(|(register, &value)| memory[register * lanes..][..lanes].fill(value));
+        Self { steps, inputs, result: places[formula.root], memory, lanes }
     }
 
     /// The formula's first `count` values.
     pub fn run<'a>(&'a mut self, inputs: &Inputs<'a>, count: usize) -> &'a [f64] {
+        self.evaluate(inputs, count, None)
+    }
+
+    /// Writes them to `out`, which has room for a whole number of vectors.
+    pub(crate) fn run_into(&mut self, inputs: &Inputs<'_>, count: usize, out: &mut [f64]) {
+        if self.steps.is_empty() {
+            out[..count].copy_from_slice(self.run(inputs, count));
+        } else {
+            self.evaluate(inputs, count, Some(out));
+        }
+    }
+
+    /// The last step writes to `last_out`, if there is one, in place of its register.
+    fn evaluate<'a>(
+        &'a mut self,
+        inputs: &Inputs<'a>,
+        count: usize,
+        mut last_out: Option<&mut [f64]>,
+    ) -> &'a [f64] {
         let (lanes, padded) = (
             self.lanes,
             if count < FEWEST_VECTORISED { count } else { count.next_multiple_of(VECTOR) },
         );
-        let registers = &mut self.memory[self.start..];
+        let registers = &mut self.memory[..];
         for &(variable, register) in self.inputs.iter().filter(|_| padded > count) {
             let (column, register) =
                 (&inputs.of(variable)[..count], &mut registers[register * lanes..][..padded]);
@@ -161,9 +188,10 @@ impl Evaluator {
             count,
             #[inline(always)]
             || {
-                for step in &self.steps {
+                for (step, number) in self.steps.iter().zip(1..) {
                     let (before, rest) = registers.split_at_mut(step.register * lanes);
                     let (out, after) = rest.split_at_mut(lanes);
+                    let out = last_out.take_if(|_| number == self.steps.len()).unwrap_or(out);
                     let columns = Columns { in_place, before, after, lanes };
                     let [a, b, c] = step.operands;
                     step.op.apply(

@@ -33,6 +33,13 @@ impl Graph {
         }
     }
 
+    /// Whether it has the same operations as `other`, on constants with the same bits.
+    pub(super) fn is_same(&self, other: &Graph) -> bool {
+        let bits = |graph: &Graph, id| graph.constant(id).map(f64::to_bits);
+        self.nodes == other.nodes
+            && (0..self.nodes.len()).all(|id| bits(self, id) == bits(other, id))
+    }
+
     pub(super) fn push(&mut self, node: Node) -> NodeId {
         self.nodes.push(node);
         self.nodes.len() - 1

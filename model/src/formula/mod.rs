@@ -10,6 +10,7 @@ mod scope;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use eval::VECTOR;
 pub use eval::{Evaluator, Inputs, LANES};
 pub use parse::FormulaError;
 pub use program::{Program, RuleText};

@@ -22,16 +22,39 @@ impl Default for Wiring {
 }
 
 impl Wiring {
-    /// The network with these `(source, listener, weight)`, none of them repeated.
-    pub fn from_arcs(agents: usize, mut arcs: Vec<(AgentIndex, AgentIndex, f64)>) -> Self {
-        arcs.sort_unstable_by_key(|arc| u64::from(arc.1) << 32 | u64::from(arc.0));
-        let (mut wiring, mut arcs) = (Self::default(), arcs.into_iter().peekable());
-        for agent in 0..agents as AgentIndex {
-            wiring.push(
-                std::iter::from_fn(|| arcs.next_if(|arc| arc.1 == agent)).map(|arc| (arc.0, arc.2)),
-            );
+    /// The network with these `(source, listener, weight)`.
+    pub fn from_arcs(
+        agents: usize,
+        arcs: impl IntoIterator<Item = (AgentIndex, AgentIndex, f64), IntoIter: Clone>,
+    ) -> Self {
+        // A counting sort, in which each agent's start moves on to its end as its links come.
+        let (arcs, mut starts) = (arcs.into_iter(), vec![0u32; agents + 2]);
+        arcs.clone().for_each(|(_, listener, _)| starts[listener as usize + 2] += 1);
+        (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        let count = starts.pop().unwrap_or(0) as usize;
+        let (mut sources, mut weights) = (vec![0; count], vec![0.0; count]);
+        arcs.for_each(|(source, listener, weight)| {
+            let next = &mut starts[listener as usize + 1];
+            (sources[*next as usize], weights[*next as usize]) = (source, weight);
+            *next += 1;
+        });
+        let mut sorting = Vec::new();
+        for links in starts.windows(2).map(|ends| ends[0] as usize..ends[1] as usize) {
+            if !sources[links.clone()].is_sorted() {
+                sorting.extend(links.clone().map(|link| (sources[link], weights[link])));
+                sorting.sort_unstable_by_key(|link| link.0);
+                links
+                    .zip(sorting.drain(..))
+                    .for_each(|(link, sorted)| (sources[link], weights[link]) = sorted);
+            }
         }
-        wiring
+        Self { starts, sources, weights }
+    }
+
+    /// Whether some agent hears another on more than one link.
+    pub fn has_repeats(&self) -> bool {
+        (0..self.agents())
+            .any(|agent| !self.sources[self.links_of(agent)].is_sorted_by(|a, b| a < b))
     }
 
     /// The network with these two-way links of weight 1, none of them repeated.
@@ -39,7 +62,7 @@ impl Wiring {
         let both_ways = |(a, b): (usize, usize)| {
             [(a as AgentIndex, b as AgentIndex, 1.0), (b as AgentIndex, a as AgentIndex, 1.0)]
         };
-        Self::from_arcs(agents, edges.into_iter().flat_map(both_ways).collect())
+        Self::from_arcs(agents, edges.into_iter().flat_map(both_ways).collect::<Vec<_>>())
     }
 
     /// Adds the next agent, with the source and weight of each of its links.

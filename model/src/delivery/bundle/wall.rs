@@ -26,7 +26,7 @@ impl Timed {
 impl Bundle {
     /// `now` is the time in ticks.
     pub fn deliver_by_time(&mut self, now: f64, Context { links, history, .. }: Context<'_>) {
-        for at in 0..self.flags.len() {
+        for at in 0..self.count {
             if self.flags[at] & (ANCHORED | ORPHANED | UNHEARD) != 0 {
                 continue;
             }

@@ -1,11 +1,13 @@
 //! A recursive-descent parser for formulas.
 
+mod rule;
+
 use super::graph::{Graph, Node, NodeId};
 use super::op::{FIRST_FUNCTIONS, FUNCTIONS, Op};
-use super::program::Builder;
 use super::{Role, Scope, Variable};
 use crate::error::{advice, excerpt};
 use crate::{limits, nearest};
+use rule::Builder;
 
 /// Why a formula or a rule does not parse.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -38,7 +40,7 @@ pub(super) struct Parser<'a> {
     pub graph: Graph,
     role: Role,
     pub scope: &'a Scope,
-    pub rule: Option<Builder>,
+    rule: Option<Builder>,
     /// The draws so far, each of which has numbers of its own.
     draws: u64,
     depth: usize,
