@@ -153,9 +153,6 @@ impl Opening {
         if resumed {
             tracing::info!("resuming from tick {}", grouped(restart.checkpoint.tick()));
         }
-        if !scenario.names.is_empty() {
-            folder.write(folder::AGENTS, &tables::agents(&scenario))?;
-        }
         Ok(Launched { scenario, folder, ledger, restart, network, recovery: hosting.recovery() })
     }
 }

@@ -11,6 +11,7 @@ use crate::scenario::Understood;
 use crate::words::text_cell;
 use opinet_model::network::Wiring;
 use opinet_model::{AgentIndex, InputError, Tick};
+use std::borrow::Cow;
 use std::io::Write;
 use std::path::Path;
 
@@ -49,13 +50,25 @@ impl Scenario {
         out
     }
 
+    /// The content of a run's `agents.csv`.
+    pub fn agents_table(&self) -> Vec<u8> {
+        let mut out = Vec::new();
+        write_names(&self.names, &mut out, text_cell).ok();
+        out
+    }
+
     fn write_understood(&self, name: &str, out: &mut Vec<u8>) -> std::io::Result<()> {
         let mut by_link = |heading: &str, values: Option<&[f64]>| {
             writeln!(out, "from,to,{heading}")?;
-            self.system.wiring.channels().enumerate().try_for_each(|(at, (_, listener, sender))| {
-                match values.and_then(|values| values.get(at)) {
-                    Some(value) => writeln!(out, "{},{},{value:?}", sender + 1, listener + 1),
-                    None => writeln!(out, "{},{},1", sender + 1, listener + 1),
+            let (mut digits, mut values) = (itoa::Buffer::new(), values.unwrap_or_default().iter());
+            self.system.wiring.channels().try_for_each(|(_, listener, sender)| {
+                for agent in [sender, listener] {
+                    out.extend_from_slice(digits.format(agent + 1).as_bytes());
+                    out.push(b',');
+                }
+                match values.next() {
+                    Some(value) => writeln!(out, "{value:?}"),
+                    None => out.write_all(b"1\n"),
                 }
             })
         };
@@ -63,18 +76,10 @@ impl Scenario {
             NETWORK => by_link("weight", self.understood.weights.as_deref()),
             LATENCIES => by_link("seconds", self.understood.latencies.as_deref()),
             NODES => {
-                let mut writer = csv::Writer::from_writer(out);
-                writer.write_record(["agent", "name"])?;
-                for (name, number) in self.names.iter().zip(1u32..) {
-                    // A quote that a name starts with is doubled, so that reading can drop one.
-                    let cell = if name.starts_with('\'') {
-                        format!("'{name}").into()
-                    } else {
-                        text_cell(name)
-                    };
-                    writer.write_record([&number.to_string(), &*cell])?;
-                }
-                writer.flush()
+                // A quote that a name starts with is doubled, so that reading can drop one.
+                write_names(&self.names, out, |name| {
+                    if name.starts_with('\'') { format!("'{name}").into() } else { text_cell(name) }
+                })
             }
             OPINIONS => {
                 let parameters = self.understood.parameters.iter();
@@ -108,6 +113,23 @@ impl Scenario {
             }
         }
     }
+}
+
+/// Writes each agent's number and the `cell` of its name.
+fn write_names(
+    names: &[String],
+    out: &mut Vec<u8>,
+    cell: fn(&str) -> Cow<'_, str>,
+) -> std::io::Result<()> {
+    let (mut writer, mut digits) = (csv::Writer::from_writer(out), itoa::Buffer::new());
+    let mut record = csv::ByteRecord::new();
+    writer.write_record(["agent", "name"])?;
+    for (name, number) in names.iter().zip(1u32..) {
+        record.clear();
+        record.extend([digits.format(number), &*cell(name)]);
+        writer.write_byte_record(&record)?;
+    }
+    writer.flush()
 }
 
 /// The stored files of the run in a folder.

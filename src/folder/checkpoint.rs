@@ -66,21 +66,17 @@ impl Ledger {
 
     /// Notes what the run rests on, as the folder has it now.
     pub fn note_inputs(&mut self, folder: &Folder, scenario: &Scenario) -> Result<(), Error> {
-        let describe = |name: &str| {
-            let path = folder.path().join(name);
-            let described = super::digest(&path)
-                .and_then(|digest| Ok(Beginning { length: path.metadata()?.len(), digest }));
-            described.map_err(cannot_write(&path))
-        };
         for name in scenario
             .inputs
             .iter()
             .map(|input| input.path.as_str())
             .chain(scenario.understood_files())
         {
-            self.inputs.insert(name.to_owned(), describe(name)?.digest);
+            self.inputs.insert(name.to_owned(), folder.digest(name)?);
         }
-        self.scenario = Some(describe(SCENARIO)?);
+        let path = folder.path().join(SCENARIO);
+        let length = path.metadata().map_err(cannot_write(&path))?.len();
+        self.scenario = Some(Beginning { length, digest: folder.digest(SCENARIO)? });
         Ok(())
     }
 

@@ -12,10 +12,13 @@ pub(crate) mod tables;
 use crate::error::{Error, cannot_write};
 use crate::summary::{FORMAT, Summary};
 use opinet_scenario::{Readers, Scenario, Source, understood};
+use rayon::prelude::*;
 use ring::digest::{Context, SHA256};
+use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufRead, Write};
 use std::path::{Component, Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) const SCENARIO: &str = "scenario.toml";
 pub(crate) const SUMMARY: &str = "summary.json";
@@ -32,6 +35,10 @@ pub(crate) const OPINIONS_CSV: &str = "opinions.csv";
 pub(crate) const OPINIONS_NPY: &str = "opinions.npy";
 const STATE_CSV: &str = "state.csv";
 const STATE_NPY: &str = "state.npy";
+/// How a file is named until it is whole.
+const DRAFT: &str = ".opinet-draft";
+/// From here on, a network's files are worth writing side by side.
+const MANY_LINKS: usize = 100_000;
 /// Locked by whoever writes the folder, and the mark of a folder as ours.
 const LOCK: &str = ".opinet-lock";
 /// All that `--force` removes, beside the copies of inputs. The summary goes first, so that no half-replaced run looks finished.
@@ -58,6 +65,8 @@ pub(crate) struct Folder {
     _lock: File,
     /// Whether we made it.
     new: bool,
+    /// The digests of the files that were written once and for all.
+    digests: Mutex<HashMap<String, String>>,
 }
 
 fn refuse(path: &Path, problem: impl std::fmt::Display) -> Error {
@@ -153,7 +162,9 @@ impl Folder {
             std::thread::sleep(std::time::Duration::from_millis(25));
         }
         match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock, new }),
+            Ok(()) => {
+                Ok(Self { path: path.to_owned(), _lock: lock, new, digests: Mutex::default() })
+            }
             Err(TryLockError::WouldBlock) => Err(refuse(
                 path,
                 "another opinet is writing there; wait for it, or choose another folder",
@@ -164,7 +175,7 @@ impl Folder {
                     "{}: cannot lock it ({error}), so make sure that no other opinet writes there",
                     path.display()
                 );
-                Ok(Self { path: path.to_owned(), _lock: lock, new })
+                Ok(Self { path: path.to_owned(), _lock: lock, new, digests: Mutex::default() })
             }
         }
     }
@@ -180,10 +191,19 @@ impl Folder {
         self.write(SCENARIO, scenario.to_toml().as_bytes())
     }
 
-    /// Writes the scenario's files as they were understood, which is what a replay reads.
+    /// Writes the scenario's files as they were understood, which is what a replay reads, and the
+    /// agents' names.
     pub fn store_understood(&self, scenario: &Scenario) -> Result<(), Error> {
-        let mut names = scenario.understood_files().into_iter();
-        names.try_for_each(|name| self.write(name, &scenario.understood_file(name)))
+        let mut names = scenario.understood_files();
+        names.extend((!scenario.names.is_empty()).then_some(AGENTS));
+        let store = |name: &&str| match *name {
+            AGENTS => self.store(AGENTS, &scenario.agents_table()),
+            name => self.store(name, &scenario.understood_file(name)),
+        };
+        match scenario.system.wiring.sources.len() {
+            ..MANY_LINKS => names.iter().try_for_each(store),
+            _ => names.par_iter().try_for_each(store),
+        }
     }
 
     /// Clears out an earlier run or sweep, and writes copies of the scenario's files.
@@ -207,7 +227,7 @@ impl Folder {
         for emptied in ["inputs", understood::FOLDER] {
             fs::remove_dir(self.path.join(emptied)).ok();
         }
-        scenario.inputs.iter().try_for_each(|input| self.write(&input.path, &input.bytes))
+        scenario.inputs.iter().try_for_each(|input| self.store(&input.path, &input.bytes))
     }
 
     /// Removes a file or folder, if it is there.
@@ -223,7 +243,41 @@ impl Folder {
 
     /// Writes a file so that, whatever happens, it is either whole or as it was.
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
-        let (path, draft) = (self.path.join(name), self.path.join(".opinet-draft"));
+        self.write_through(DRAFT, name, bytes)
+    }
+
+    /// Writes a file that will never change, and keeps its digest. Several may be under way at once.
+    fn store(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
+        let write = || {
+            self.write_through(
+                &format!("{DRAFT}-{:08x}", crc32fast::hash(name.as_bytes())),
+                name,
+                bytes,
+            )
+        };
+        let (written, digest) = std::thread::scope(|scope| {
+            // Writing mostly waits for the disk.
+            let writer = std::thread::Builder::new().spawn_scoped(scope, write);
+            let digest = digest_of(bytes);
+            (writer.ok().and_then(|writer| writer.join().ok()).unwrap_or_else(write), digest)
+        });
+        written?;
+        self.digests().extend(digest.ok().map(|digest| (name.to_owned(), digest)));
+        Ok(())
+    }
+
+    fn digests(&self) -> MutexGuard<'_, HashMap<String, String>> {
+        self.digests.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The digest of one of the folder's files.
+    pub fn digest(&self, name: &str) -> Result<String, Error> {
+        let (known, path) = (self.digests().get(name).cloned(), self.path.join(name));
+        known.map_or_else(|| digest(&path).map_err(cannot_write(&path)), Ok)
+    }
+
+    fn write_through(&self, draft: &str, name: &str, bytes: &[u8]) -> Result<(), Error> {
+        let (path, draft) = (self.path.join(name), self.path.join(draft));
         let write = || {
             fs::create_dir_all(path.parent().unwrap_or(&self.path))?;
             let mut file = File::create(&draft)?;
@@ -238,8 +292,7 @@ impl Folder {
     pub fn seal(&self, scenario: &Scenario, summary: &mut Summary) -> Result<(), Error> {
         let optional = [AGENTS, LINKS].into_iter().filter(|name| self.path.join(name).exists());
         for name in data_files(scenario, FORMAT).into_iter().chain(optional) {
-            let path = self.path.join(name);
-            summary.digests.insert(name.to_owned(), digest(&path).map_err(cannot_write(&path))?);
+            summary.digests.insert(name.to_owned(), self.digest(name)?);
         }
         self.write(SUMMARY, format!("{:#}\n", summary.to_json()).as_bytes())?;
         self.remove(checkpoint::FOLDER)

@@ -37,7 +37,7 @@ pub(crate) fn read(file: &File, wanted: &Wanted<'_, '_>) -> Result<Vec<f64>, Inp
         cells.iter().any(|cell| ["tick", "time", "u1"].contains(&heading(cell).as_str()))
     };
     let frame = Frame::new(&table, || Ok(find_start(&table, wanted)), is_header)?;
-    let Layout { tick, time, controls: columns } = layout(&frame, wanted)?;
+    let ControlColumns { tick, time, controls: columns } = layout(&frame, wanted)?;
     if frame.rows().len() as Tick != ticks {
         return Err(file.whole_error(format!(
             "it has {} rows, but the run has {ticks} ticks; give each tick one row, or change `time.horizon`",
@@ -139,14 +139,14 @@ fn agent_of(names: &Names<'_>, cell: &str) -> Option<usize> {
     })
 }
 
-struct Layout {
+struct ControlColumns {
     tick: Option<usize>,
     time: Option<usize>,
     /// In the order of `control.agents`.
     controls: Vec<usize>,
 }
 
-fn layout(frame: &Frame<'_>, wanted: &Wanted<'_, '_>) -> Result<Layout, InputError> {
+fn layout(frame: &Frame<'_>, wanted: &Wanted<'_, '_>) -> Result<ControlColumns, InputError> {
     let (columns, file, width) = (&frame.columns, frame.table.file, wanted.agents.len());
     let refuse = |problem: String| {
         file.error(columns.line, format!("{problem}; give each agent one column, or list them in the order of `control.agents` in `{}`", file.key("controls")))
@@ -198,7 +198,7 @@ fn layout(frame: &Frame<'_>, wanted: &Wanted<'_, '_>) -> Result<Layout, InputErr
             controls.len()
         )));
     }
-    Ok(Layout { tick, time, controls })
+    Ok(ControlColumns { tick, time, controls })
 }
 
 /// Row names are passed over, unless they say that the rows are not the ticks in order.

@@ -7,7 +7,20 @@ use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
 
 /// The value of an id such as `7`, `007`, `7.0`, R's `1e+05` or NumPy's `7.000000e+00`.
+#[inline]
 pub(crate) fn integer(id: &str) -> Option<i128> {
+    digits(id).map(i128::from).or_else(|| spelled_integer(id))
+}
+
+/// The value of a short id that is nothing but digits.
+#[inline]
+pub(crate) fn digits(id: &str) -> Option<u64> {
+    let more =
+        |value: u64, byte: u8| byte.is_ascii_digit().then(|| 10 * value + u64::from(byte - b'0'));
+    (1..19).contains(&id.len()).then(|| id.bytes().try_fold(0, more))?
+}
+
+fn spelled_integer(id: &str) -> Option<i128> {
     if let Ok(plain) = id.parse() {
         return Some(plain);
     }

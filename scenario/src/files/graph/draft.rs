@@ -74,32 +74,46 @@ impl<'f> Draft<'f> {
         }
         let directed =
             said_directed.unwrap_or(directed) || count(|edge| edge.directed == Some(true)) > 0;
-        let arcs = arcs(file, edges, &names)?;
-        if arcs.len() > limits::LINKS {
+        let wiring = wiring(file, edges, &names)?;
+        let arcs = wiring.sources.len();
+        if arcs > limits::LINKS {
             return Err(file
                 .whole_error(format!("the limit is {} directed links; use fewer", limits::LINKS)));
         }
         let links = match directed {
-            true => counted(arcs.len() as u64, "directed link"),
-            false => counted(arcs.len() as u64 / 2, "undirected link"),
+            true => counted(arcs as u64, "directed link"),
+            false => counted(arcs as u64 / 2, "undirected link"),
         };
         file.sum_up(format!("{}, {links}", counted(names.len() as u64, "node")));
-        Ok(Graph { wiring: Wiring::from_arcs(names.len(), arcs), names, directed, weighted })
+        Ok(Graph { wiring, names, directed, weighted })
     }
 }
 
-/// One `(source, listener, weight)` for each direction that carries anything.
-fn arcs(
-    file: &File,
-    mut edges: Vec<Edge>,
-    names: &[String],
-) -> Result<Vec<(AgentIndex, AgentIndex, f64)>, InputError> {
+/// One link for each direction that carries anything.
+fn wiring(file: &File, mut edges: Vec<Edge>, names: &[String]) -> Result<Wiring, InputError> {
     let all = edges.len();
     edges.retain(|edge| edge.ends[0] != edge.ends[1] && edge.weight != Some(0.0));
     if edges.len() < all {
         let dropped = counted((all - edges.len()) as u64, "edge");
         file.warn(format!("{dropped} from a node to itself or of weight 0 went unused"));
     }
+    let arc = |edge: &Edge, from: usize| {
+        (edge.ends[from], edge.ends[1 - from], edge.weight.unwrap_or(1.0))
+    };
+    let mutual = edges.iter().filter(|edge| edge.directed == Some(false));
+    let arcs = edges.iter().map(|edge| arc(edge, 0)).chain(mutual.map(|edge| arc(edge, 1)));
+    match Some(Wiring::from_arcs(names.len(), arcs)).filter(|wiring| !wiring.has_repeats()) {
+        Some(wiring) => Ok(wiring),
+        None => Ok(Wiring::from_arcs(names.len(), merged(file, edges, names)?)),
+    }
+}
+
+/// Each `(source, listener, weight)`, where edges run between the same nodes.
+fn merged(
+    file: &File,
+    mut edges: Vec<Edge>,
+    names: &[String],
+) -> Result<Vec<(AgentIndex, AgentIndex, f64)>, InputError> {
     let pair = |edge: &Edge| {
         u64::from(edge.ends[0].min(edge.ends[1])) << 32 | u64::from(edge.ends[0].max(edge.ends[1]))
     };

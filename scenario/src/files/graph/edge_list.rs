@@ -1,7 +1,7 @@
 //! Edge lists: two nodes on each line, and perhaps a weight, a time or other things.
 
 use super::draft::Draft;
-use super::edge_layout::{self, Layout};
+use super::edge_layout::{self, EdgeColumns};
 use crate::files::column::heading;
 use crate::files::names::integer;
 use crate::files::table::{Frame, Table, number};
@@ -30,7 +30,7 @@ fn konect(table: &Table<'_>) -> Option<Konect> {
 pub(super) fn read(table: &Table<'_>, draft: &mut Draft<'_>) -> Result<(), InputError> {
     let (file, konect) = (table.file, konect(table));
     let layout = edge_layout::settle(table, konect.is_some())?;
-    let Layout { frame, ends, weight, by_heading, kind, dictionary } = &layout;
+    let EdgeColumns { frame, ends, weight, by_heading, kind, dictionary } = &layout;
     refuse_missing_nodes(frame, *ends)?;
     draft.directed = konect == Some(Konect::Directed);
     let mut prose =
@@ -127,8 +127,8 @@ fn entries(cell: &str) -> impl Iterator<Item = (&str, &str)> {
 }
 
 /// A node may be called `#trees`, and then its rows look like comments.
-fn refuse_hidden_rows(layout: &Layout<'_>, draft: &Draft<'_>) -> Result<(), InputError> {
-    let Layout { frame, ends, weight, .. } = layout;
+fn refuse_hidden_rows(layout: &EdgeColumns<'_>, draft: &Draft<'_>) -> Result<(), InputError> {
+    let EdgeColumns { frame, ends, weight, .. } = layout;
     let Frame { table, columns, .. } = frame;
     let is_named = LazyCell::new(|| frame.cells(ends[0]).any(|id| integer(id).is_none()));
     let is_row = |(line, text): &&(usize, String)| {

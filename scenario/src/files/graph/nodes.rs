@@ -1,6 +1,6 @@
 //! Collects a file's nodes, then numbers and names them.
 
-use crate::files::names::{integer, likeness};
+use crate::files::names::{digits, integer, likeness};
 use crate::files::{File, composed};
 use opinet_model::{AgentIndex, InputError, excerpt, limits};
 use std::collections::{HashMap, HashSet};
@@ -39,8 +39,9 @@ impl<'f> Nodes<'f> {
 
     /// The number that `id` plainly spells, if a table of that length is small beside the file.
     fn small(&self, id: &str) -> Option<usize> {
-        let plain = !id.starts_with(['0', '+']) || id == "0";
-        id.parse().ok().filter(|&number| plain && number < self.file.text.len())
+        plain(id)
+            .filter(|&number| number < self.file.text.len() as u64)
+            .map(|number| number as usize)
     }
 
     pub fn has(&self, id: &str) -> bool {
@@ -52,8 +53,9 @@ impl<'f> Nodes<'f> {
 
     /// The node with this id, which is added if it is new.
     pub fn get(&mut self, id: &str, line: usize) -> AgentIndex {
-        let (id, next) = (&*composed(id), self.nodes.len() as AgentIndex);
-        let node = match self.small(id) {
+        let (small, next) = (self.small(id), self.nodes.len() as AgentIndex);
+        let id = &*if small.is_some() { id.into() } else { composed(id) };
+        let node = match small {
             Some(number) => {
                 if self.by_number.len() <= number {
                     self.by_number.resize(number + 1, UNSEEN);
@@ -121,7 +123,8 @@ impl<'f> Nodes<'f> {
             );
             return Err(self.file.error(line as usize, problem));
         }
-        let kept = (0..self.nodes.len() as AgentIndex).filter(|node| !dropped.contains(node));
+        let kept = (0..self.nodes.len() as AgentIndex)
+            .filter(|node| dropped.is_empty() || !dropped.contains(node));
         let (mut numbers, mut ids) = (vec![UNSEEN; self.nodes.len()], Vec::new());
         let values: Option<Vec<_>> = kept
             .clone()
@@ -137,7 +140,12 @@ impl<'f> Nodes<'f> {
         if let Some(sorted) = &numeric {
             for same in sorted.chunk_by(|a, b| a.0 == b.0) {
                 same.iter().for_each(|found| numbers[found.1 as usize] = ids.len() as AgentIndex);
-                ids.push(same[0].0.to_string());
+                let id = &mut self.nodes[same[0].1 as usize].id;
+                ids.push(if plain(id).is_some() {
+                    std::mem::take(id)
+                } else {
+                    same[0].0.to_string()
+                });
             }
             if ids.len() < sorted.len() {
                 self.file.warn(
@@ -178,6 +186,11 @@ impl<'f> Nodes<'f> {
         self.file.warn("some nodes share a label, so all are named by their ids");
         ids
     }
+}
+
+/// The value of an id that is a number as it would be printed.
+fn plain(id: &str) -> Option<u64> {
+    digits(id).filter(|_| id.len() == 1 || !id.starts_with('0'))
 }
 
 fn check_count(count: usize) -> Result<(), String> {

@@ -47,6 +47,27 @@ fn is_empty_row(text: &str) -> bool {
     (rest.is_empty() || rest.starts_with('\n')) && text[..text.len() - rest.len()].trim() != "\"\""
 }
 
+/// What a byte means to [`Cells::read_simple_row`].
+#[derive(Clone, Copy)]
+enum Class {
+    Simple,
+    End,
+    Other,
+}
+
+impl Class {
+    fn of_each_byte(separator: Separator) -> [Self; 256] {
+        std::array::from_fn(|byte| match (byte as u8, separator) {
+            (b'\n', _) | (b' ' | b'\t', Separator::Blank) => Self::End,
+            (byte, Separator::Mark(mark)) if byte == mark => Self::End,
+            (b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' | b'.' | b'-' | b'+' | b'_', _) => {
+                Self::Simple
+            }
+            _ => Self::Other,
+        })
+    }
+}
+
 struct Scanner<'a> {
     rest: &'a str,
     line: usize,
@@ -128,7 +149,11 @@ impl Cells {
         let mut cells =
             Self { text: String::with_capacity(text.len()), ends: vec![0], ..Self::default() };
         let mut scanner = Scanner { rest: text, line: 1, separator, grouping: true };
+        let classes = Class::of_each_byte(separator);
         while !scanner.rest.is_empty() {
+            if cells.read_simple_row(&mut scanner, &classes) {
+                continue;
+            }
             let indented = scanner.rest.starts_with(' ');
             scanner.skip_blanks();
             let line = |rest: &str| rest.find('\n').unwrap_or(rest.len());
@@ -145,6 +170,38 @@ impl Cells {
             scanner.line += 1;
         }
         cells
+    }
+
+    /// Reads a line of simple cells with one separator between each two, as most lines are. Tells
+    /// whether it was one.
+    fn read_simple_row(&mut self, scanner: &mut Scanner<'_>, classes: &[Class; 256]) -> bool {
+        let (cells, length, mut start) = (self.ends.len(), self.text.len(), 0);
+        for (at, byte) in scanner.rest.bytes().enumerate() {
+            match classes[usize::from(byte)] {
+                Class::Simple => continue,
+                Class::End if at > start => self.text.push_str(&scanner.rest[start..at]),
+                _ => break,
+            }
+            self.ends.push(self.text.len() as u32);
+            start = at + 1;
+            if byte == b'\n' {
+                let written = (self.ends.len() - cells) as u32;
+                let (line, first) = (scanner.line as u32, cells as u32 - 1);
+                self.records.push(Record {
+                    line,
+                    first,
+                    filled: written,
+                    written,
+                    quoted: false,
+                    indented: false,
+                });
+                (scanner.rest, scanner.line) = (&scanner.rest[start..], scanner.line + 1);
+                return true;
+            }
+        }
+        self.ends.truncate(cells);
+        self.text.truncate(length);
+        false
     }
 
     fn read_row(&mut self, scanner: &mut Scanner<'_>, indented: bool, has_comments: bool) {

@@ -39,7 +39,7 @@ pub(super) const ASIDE: Role = Role {
     ranks: &["time timestamp t date datetime year day step id edgeid index key"],
 };
 
-pub(super) struct Layout<'t> {
+pub(super) struct EdgeColumns<'t> {
     pub frame: Frame<'t>,
     pub ends: [usize; 2],
     pub weight: Option<usize>,
@@ -87,7 +87,10 @@ pub(super) fn is_dictionary(cell: &str) -> bool {
     cell == "{}" || cell.ends_with('}') && (cell.starts_with("{'") || cell.starts_with("{\""))
 }
 
-pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout<'t>, InputError> {
+pub(super) fn settle<'t>(
+    table: &'t Table<'t>,
+    is_konect: bool,
+) -> Result<EdgeColumns<'t>, InputError> {
     let file = table.file;
     let has_dictionary = table.last().cells().next_back().is_some_and(is_dictionary);
     if let Some(row) = table
@@ -150,7 +153,7 @@ pub(super) fn settle<'t>(table: &'t Table<'t>, is_konect: bool) -> Result<Layout
     columns.note_ignored(|column| {
         ends.contains(&column) || [weight, kind, dictionary].contains(&Some(column))
     });
-    Ok(Layout { frame, ends, weight, by_heading, kind, dictionary })
+    Ok(EdgeColumns { frame, ends, weight, by_heading, kind, dictionary })
 }
 
 /// The share of their values that two columns have in common.
@@ -228,15 +231,17 @@ fn ends(
         ([Some(from), None], &[to]) | ([None, Some(to)], &[from]) if from != to => Ok(([from, to], true)),
         ([from, to], &[a, b]) if said == [None, None] => Ok((if from == Some(b) || to == Some(a) { [b, a] } else { [a, b] }, false)),
         (_, &[a, b, ..]) if is_konect && said == [None, None] => Ok(([a, b], false)),
-        (_, &[a, b, c]) if said == [None, None] => match (frame.is_numeric(c), frame.is_numeric(a) && !frame.is_numeric(b)) {
-            (true, false) if !leads_with_no_node(frame, [a, b, c]) => Ok(([a, b], false)),
-            (false, _) if frame.cells(c).all(is_date) || frame.headed && overlap(frame, [a, b]) > 0.0 && overlap(frame, [a, c]) + overlap(frame, [b, c]) == 0.0 => Ok(([a, b], false)),
-            (false, true) if frame.counts_rows(a) => Ok(([b, c], false)),
-            (false, false) if !frame.headed => Err(file.error(
-                columns.line,
-                format!("the third column holds no weights, so this may be an adjacency list, which `networkx.read_adjlist` converts, or an edge list with a further column; for that, set {keys}"),
-            )),
-            _ => Err(either([[a, b], [b, c]])),
+        (_, &[a, b, c]) if said == [None, None] => match two_of_three(frame, [a, b, c]) {
+            Some(pair) => Ok((pair, false)),
+            None if frame.headed || frame.is_numeric(c) || leads_with_number(frame, [a, b]) => {
+                Err(either([[a, b], [b, c]]))
+            }
+            None => {
+                let problem = format!(
+                    "the third column holds no weights, so this may be an adjacency list, which `networkx.read_adjlist` converts, or an edge list with a further column; for that, set {keys}"
+                );
+                Err(file.error(columns.line, problem))
+            }
         },
         _ => Err(file.error(
             columns.line,
@@ -246,6 +251,25 @@ fn ends(
                 file.key(WEIGHT.key)
             ),
         )),
+    }
+}
+
+fn leads_with_number(frame: &Frame<'_>, [a, b]: [usize; 2]) -> bool {
+    frame.is_numeric(a) && !frame.is_numeric(b)
+}
+
+/// The two ends among three columns, if only their contents tell, and leave no doubt.
+fn two_of_three(frame: &Frame<'_>, [a, b, c]: [usize; 3]) -> Option<[usize; 2]> {
+    let last_is_no_node = || {
+        let stands_apart = || overlap(frame, [a, c]) + overlap(frame, [b, c]) == 0.0;
+        frame.cells(c).all(is_date)
+            || frame.headed && overlap(frame, [a, b]) > 0.0 && stands_apart()
+    };
+    match (frame.is_numeric(c), leads_with_number(frame, [a, b])) {
+        (true, false) if !leads_with_no_node(frame, [a, b, c]) => Some([a, b]),
+        (false, _) if last_is_no_node() => Some([a, b]),
+        (false, true) if frame.counts_rows(a) => Some([b, c]),
+        _ => None,
     }
 }
 

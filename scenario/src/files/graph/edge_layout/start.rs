@@ -17,12 +17,20 @@ pub(super) fn find_start(table: &Table<'_>) -> Result<usize, InputError> {
         let row = table.row(at);
         let words: HashSet<&str> =
             row.cells().filter(|cell| !cell.is_empty() && !is_dictionary(cell)).collect();
-        let others = table.rows_from(at + 1).filter(|other| !other.cells().eq(row.cells()));
+        // Hashing every cell of a long file would take longer than reading it.
+        let mut is_initial = [false; 256];
+        words.iter().for_each(|word| is_initial[usize::from(word.as_bytes()[0])] = true);
+        let is_word = |cell: &str| {
+            cell.bytes().next().is_some_and(|first| is_initial[usize::from(first)])
+                && words.contains(cell)
+        };
         let is_numeric = |column: usize| {
             column >= 2 && number::is_meant(last.cell(column)) && !is_numbered(last)
         };
-        others.flat_map(|other| other.cells().enumerate()).any(|(column, cell)| {
-            words.contains(cell) && !is_numeric(column) && (column < 2 || !number::is_meant(cell))
+        table.rows_from(at + 1).any(|other| {
+            other.cells().enumerate().any(|(column, cell)| {
+                is_word(cell) && !is_numeric(column) && (column < 2 || !number::is_meant(cell))
+            }) && !other.cells().eq(row.cells())
         })
     };
     let opening = || table.rows_from(0).take(OPENING_ROWS).enumerate();
