@@ -231,6 +231,16 @@ def hard_plans(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
         yield work, beside, f"{run.phase('plan') / usual:.0f} default plans"
 
 
+def large_state(bench: Harness, _: int) -> Iterator[tuple[str, str, str]]:
+    line = "links.delay=200 time.horizon=540000 --local"
+    free, run = bench.opinet(f"{FREE} {line}"), bench.opinet(f"run {line} --no-report")
+    require(run.summary["verdict"] == "consensus", "verdict")
+    beside = f"{run.phase('plan'):.0f} s, once; {run.peak_bytes / 2**20:.0f} MiB"
+    beside += f"; rms {run.summary['final_rms']:.0e}, cost {run.summary['control_cost']:.4g}"
+    ratio = f"{run.phase('plan') / free.phase('run'):.0f} free runs"
+    yield "Planning 45 agents at delay 200, over 540,000 ticks", beside, ratio
+
+
 def million(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
     line = f"{FREE} network.agents=1000000 time.horizon=800 record.every=800 record.format=npy"
 
@@ -277,6 +287,7 @@ GROUPS: dict[str, Group] = {
         planning,
         hard_plans,
         long_plan,
+        large_state,
         kernel,
         noisy,
         graphs,

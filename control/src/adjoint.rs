@@ -4,60 +4,71 @@ use crate::problem::Problem;
 use crate::slopes::{Pattern, Sample};
 use opinet_linalg::Matrix;
 use opinet_model::maths::vectorised;
+use rayon::prelude::*;
 use std::ops::Range;
 
-/// One backward sweep over some ticks of a trajectory.
-pub(crate) struct Sweep<'a> {
+/// Ticks times agents times columns, from which threads share the columns.
+const SHARED_WORK: usize = 2_000_000;
+
+/// The way back over some ticks of a trajectory.
+pub(crate) struct Pullback<'a> {
     pub problem: &'a Problem,
     pub pattern: &'a Pattern,
     pub samples: &'a [f64],
     pub ticks: Range<usize>,
 }
 
-impl Sweep<'_> {
+impl Pullback<'_> {
     /// Each column of `functions` is a function of the state after the last tick, and becomes the
     /// same function in terms of the state before the first. Its derivative by each control, tick
     /// by tick, goes into the top of the same column of `by_controls`.
     pub fn run(&self, functions: &mut Matrix, by_controls: &mut Matrix) {
-        let (sides, mut first) = (self.pattern.chain(), 0);
-        while first < functions.columns() {
-            first += match (&sides, functions.columns() - first) {
-                (Some(sides), _) => self.panel::<1>(
-                    (functions, by_controls, first),
-                    #[inline(always)]
-                    |sample, next, earlier| along_chain(sides, sample, next, &mut earlier[0]),
-                ),
-                (_, 1..=4) => self.panel::<4>(
-                    (functions, by_controls, first),
-                    #[inline(always)]
-                    |sample, next, earlier| self.step(sample, next, earlier),
-                ),
-                _ => self.panel::<8>(
-                    (functions, by_controls, first),
-                    #[inline(always)]
-                    |sample, next, earlier| self.step(sample, next, earlier),
-                ),
-            };
+        let (sides, work) =
+            (self.pattern.chain(), self.ticks.len() * self.problem.agents() * functions.columns());
+        let count = if sides.is_some() { 1 } else { 8 };
+        let carry = |columns: (&mut [f64], &mut [f64])| match (
+            &sides,
+            columns.0.len() / self.problem.dimension(),
+        ) {
+            (Some(sides), _) => self.panel::<1>(
+                columns,
+                #[inline(always)]
+                |sample, next, earlier| along_chain(sides, sample, next, &mut earlier[0]),
+            ),
+            (_, 1..=4) => self.panel::<4>(
+                columns,
+                #[inline(always)]
+                |sample, next, earlier| self.step(sample, next, earlier),
+            ),
+            _ => self.panel::<8>(
+                columns,
+                #[inline(always)]
+                |sample, next, earlier| self.step(sample, next, earlier),
+            ),
+        };
+        let panels = functions.panels_mut(count).zip(by_controls.panels_mut(count));
+        if work < SHARED_WORK {
+            panels.for_each(carry);
+        } else {
+            panels.collect::<Vec<_>>().into_par_iter().for_each(carry);
         }
     }
 
-    /// Sweeps up to `W` columns side by side, from `first` on, through each stage of each tick.
+    /// Carries up to `W` columns side by side through each stage of each tick.
     fn panel<const W: usize>(
         &self,
-        (functions, by_controls, first): (&mut Matrix, &mut Matrix, usize),
+        (functions, by_controls): (&mut [f64], &mut [f64]),
         step: impl Fn(Sample<'_>, &[[f64; W]], &mut [Vec<[f64; W]>]),
-    ) -> usize {
+    ) {
         let (system, agents, memory) =
             (&self.problem.system, self.problem.agents(), self.problem.memory());
         let (stages, width) = (system.rule.scheme.stages(), system.controlled.len());
-        let lanes = W.min(functions.columns() - first);
+        let dimension = self.problem.dimension();
+        let height = by_controls.len() / (functions.len() / dimension);
         // The function's part in each row of the state; the last is spare.
         let mut rows = vec![vec![[0.0; W]; agents]; memory + 2];
-        for lane in 0..lanes {
-            rows.iter_mut()
-                .flatten()
-                .zip(functions.column(first + lane))
-                .for_each(|(cell, &value)| cell[lane] = value);
+        for (lane, column) in functions.chunks(dimension).enumerate() {
+            rows.iter_mut().flatten().zip(column).for_each(|(cell, &value)| cell[lane] = value);
         }
         let mut slopes = vec![[0.0; W]; self.ticks.len() * width];
         // Its part in the tick's result, and in the opinions that every stage starts from.
@@ -108,19 +119,16 @@ impl Sweep<'_> {
                 }
             },
         );
-        for lane in 0..lanes {
-            functions
-                .column_mut(first + lane)
+        for (lane, column) in functions.chunks_mut(dimension).enumerate() {
+            column
                 .iter_mut()
                 .zip(rows.iter().flatten())
                 .for_each(|(value, cell)| *value = cell[lane]);
-            let column = by_controls.column_mut(first + lane);
-            column
+            by_controls[lane * height..][..height]
                 .iter_mut()
                 .zip(&slopes)
                 .for_each(|(value, cell)| *value = system.rule.scope.dt * cell[lane]);
         }
-        lanes
     }
 
     /// Hands the part in the next opinions to the `earlier` opinions that they are made from.
@@ -161,7 +169,7 @@ impl Sweep<'_> {
     }
 }
 
-/// [`Sweep::step`] for one column, with the agents in the lanes of a vector. A long chain has so few
+/// [`Pullback::step`] for one column, with the agents in the lanes of a vector. A long chain has so few
 /// columns for most of its horizon that this is several times as fast.
 #[inline(always)]
 fn along_chain(

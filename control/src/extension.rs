@@ -2,7 +2,7 @@
 //! controls off the real chain's ends.
 
 use crate::problem::Problem;
-use crate::rollout::Simulation;
+use crate::rollout::Rollout;
 use opinet_model::formula::Variable;
 use opinet_model::links::Links;
 use opinet_model::network::{self, Shape};
@@ -80,11 +80,11 @@ pub(crate) fn boundary_controls(padded: &Problem, controls: &[f64]) -> Vec<f64> 
     let agents = system.rule.scope.agents;
     let (first, last) = (padding(agents), padding(agents) + agents - 1);
     let sides = [(2 * first, first), (2 * last + 1, last)];
-    let mut simulation = Simulation::new(padded, &system.initial);
+    let mut rollout = Rollout::new(padded, &system.initial);
     let mut differences = Vec::new();
     for controls in controls.chunks(padded.width()) {
-        differences.extend(sides.map(|(link, listener)| simulation.difference(link, listener)));
-        simulation.step(controls, None);
+        differences.extend(sides.map(|(link, listener)| rollout.difference(link, listener)));
+        rollout.step(controls, None);
     }
     let pulls = system.rule.coupling.over(Variable::D, &differences);
     pulls

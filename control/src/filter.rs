@@ -4,7 +4,7 @@
 //! only a few products for each, which have the same bits on every CPU.
 
 use crate::Stopped;
-use crate::adjoint::Sweep;
+use crate::adjoint::Pullback;
 use crate::problem::Problem;
 use crate::slopes::Pattern;
 use opinet_linalg::Matrix;
@@ -70,7 +70,7 @@ impl Filter {
             covariance = carried(
                 &covariance,
                 ticks,
-                |ticks| Sweep { problem, pattern, samples, ticks },
+                |ticks| Pullback { problem, pattern, samples, ticks },
                 problem,
             );
         }
@@ -109,7 +109,7 @@ impl Filter {
 fn carried<'a>(
     covariance: &Matrix,
     ticks: Range<usize>,
-    sweep: impl Fn(Range<usize>) -> Sweep<'a>,
+    sweep: impl Fn(Range<usize>) -> Pullback<'a>,
     problem: &Problem,
 ) -> Matrix {
     let (dimension, lump) = (problem.dimension(), ticks.len().div_ceil(LUMPS));

@@ -18,6 +18,7 @@ mod problem;
 mod rollout;
 mod slopes;
 mod spectrum;
+mod tail;
 #[cfg(test)]
 mod tests;
 mod vet;

@@ -1,6 +1,6 @@
 //! The system linearised at the target: how fast it agrees by itself, and the most that control costs.
 
-use crate::adjoint::Sweep;
+use crate::adjoint::Pullback;
 use crate::planner::Planner;
 use crate::problem::Problem;
 use crate::rollout::roll_out;
@@ -57,7 +57,7 @@ pub fn convergence_factor(scenario: &Scenario) -> Option<f64> {
     .ok()??;
     // Column `j` is entry `j` of the next state, as a function of this one.
     let mut tick = Matrix::identity(dimension);
-    Sweep { problem: &problem, pattern: &pattern, samples: &run.samples, ticks: 0..1 }
+    Pullback { problem: &problem, pattern: &pattern, samples: &run.samples, ticks: 0..1 }
         .run(&mut tick, &mut Matrix::zeros(0, dimension));
 
     // Where all agents are alike, they can swing together, and that is no disagreement. It is left

@@ -2,7 +2,7 @@
 
 use crate::plan::problem_of;
 use crate::problem::Problem;
-use crate::rollout::Simulation;
+use crate::rollout::Rollout;
 use crate::{Plan, filter};
 use opinet_scenario::{ControlPath, Scenario};
 use std::sync::Arc;
@@ -56,7 +56,7 @@ impl Observer {
         if belief.state.len() != problem.dimension() {
             belief.state = problem.system.initial.repeat(problem.memory() + 1);
         }
-        let mut since = Simulation::at(problem, tick.saturating_sub(*every), &belief.state);
+        let mut since = Rollout::at(problem, tick.saturating_sub(*every), &belief.state);
         applied.chunks_exact(problem.width()).for_each(|controls| _ = since.step(controls, None));
         belief.state = since.state();
         feedback
@@ -75,15 +75,15 @@ impl Observer {
             .zip(&belief.ordered)
             .take(delay * width)
             .for_each(|(u, ordered)| *u = *ordered);
-        let mut simulation = Simulation::at(problem, tick, &belief.state);
+        let mut rollout = Rollout::at(problem, tick, &belief.state);
         for ahead in 0..ticks.len() {
             if ahead >= delay && (ahead - delay).is_multiple_of(*every) {
                 let period = &mut controls[ahead * width..ticks.len().min(ahead + every) * width];
                 feedback
-                    .correct((tick + ahead).div_ceil(*every), &simulation.state(), period)
+                    .correct((tick + ahead).div_ceil(*every), &rollout.state(), period)
                     .then_some(())?;
             }
-            simulation.step(&controls[ahead * width..][..width], None);
+            rollout.step(&controls[ahead * width..][..width], None);
         }
         belief.ordered = controls.get(every * width..).unwrap_or_default().to_vec();
         Some(controls.split_off(controls.len().min(delay * width)))

@@ -1,12 +1,13 @@
 //! From a scenario to its controls.
 
 use crate::planner::Planner;
-use crate::problem::Problem;
-use crate::rollout::Simulation;
-use crate::{Feedback, Stopped, Watch, extension};
+use crate::problem::{Problem, Tail};
+use crate::rollout::Rollout;
+use crate::tail::{DIRECTIONS, EXACT_STATE};
+use crate::{Feedback, Planning, Stopped, Watch, extension};
 use opinet_model::links::Links;
 use opinet_model::random::{Purpose, Stream};
-use opinet_scenario::words::figure;
+use opinet_scenario::words::{figure, grouped};
 use opinet_scenario::{Method, Scenario};
 
 /// The controls for a scenario, and how they were found. Checkpoints store this: only ever add
@@ -49,10 +50,14 @@ pub fn plan(scenario: &Scenario, watch: Watch<'_>) -> Result<Plan, Stopped> {
     if !scenario.control.method.is_planned() {
         return Ok(Plan { controls: scenario.control.given.clone(), ..Plan::default() });
     }
-    let problem = problem_of(scenario);
+    let (mut problem, beta) = (problem_of(scenario), scenario.control.beta);
+    if problem.dimension() > EXACT_STATE {
+        problem.tail = Some(Tail::new(&problem, DIRECTIONS, beta, &|| watch(Planning::default()))?);
+    }
     let planner = Planner::new(&problem, watch);
-    let minimum = planner.solve(scenario.control.beta)?;
+    let minimum = planner.solve(problem.tail.as_ref().map_or(beta, |tail| tail.least_beta))?;
     let mut plan = Plan { iterations: planner.iterations(), ..Plan::default() };
+    plan.warnings.extend(tail_warning(&problem, beta));
     let Some(minimum) = minimum else {
         plan.controls = vec![0.0; problem.ticks * scenario.system.controlled.len()];
         let limit = if problem.limit.is_some() { ", raise `control.limit`" } else { "" };
@@ -88,6 +93,23 @@ pub fn plan(scenario: &Scenario, watch: Watch<'_>) -> Result<Plan, Stopped> {
     Ok(plan)
 }
 
+fn tail_warning(problem: &Problem, beta: f64) -> Option<String> {
+    let tail = problem.tail.as_ref()?;
+    let raised = if tail.least_beta > beta {
+        format!(
+            ", and `control.beta` is raised to {:.0e}; a longer `time.horizon` would allow a smaller one",
+            tail.least_beta
+        )
+    } else {
+        ", which costs more than the optimum".to_owned()
+    };
+    Some(format!(
+        "to plan a state of {} opinions, the controls rest for the last {} ticks{raised}",
+        grouped(problem.dimension() as u64),
+        grouped(tail.ticks as u64)
+    ))
+}
+
 fn largest(errors: impl Iterator<Item = f64>) -> f64 {
     errors.fold(0.0, |largest, error| error.abs().max(largest))
 }
@@ -98,9 +120,9 @@ fn error_after_rounding(problem: &Problem, controls: &[f64]) -> f64 {
     let disturb =
         |(y, agent): (&f64, u64)| y * (1.0 + 16.0 * f64::EPSILON * (0.5 + noise.uniform(agent)));
     let start: Vec<f64> = system.initial.iter().zip(0..).map(disturb).collect();
-    let mut simulation = Simulation::new(problem, &start);
-    if !controls.chunks(problem.width()).all(|controls| simulation.step(controls, None)) {
+    let mut rollout = Rollout::new(problem, &start);
+    if !controls.chunks(problem.width()).all(|controls| rollout.step(controls, None)) {
         return f64::INFINITY;
     }
-    largest(simulation.state().iter().map(|y| y - system.rule.target))
+    largest(rollout.state().iter().map(|y| y - system.rule.target))
 }

@@ -6,7 +6,7 @@
 //! handful of columns however many agents there are.
 
 use crate::Stopped;
-use crate::adjoint::Sweep;
+use crate::adjoint::Pullback;
 use crate::effort::Effort;
 use crate::problem::Problem;
 use crate::rollout::Trajectory;
@@ -50,7 +50,7 @@ impl Objective {
     pub fn of(&self, trajectory: &Trajectory) -> f64 {
         dot(&trajectory.errors, &trajectory.errors) / self.beta
             + self.effort.price(&trajectory.controls)
-            + self.urgency * trajectory.dawdling
+            + self.urgency * trajectory.errors_on_the_way
     }
 }
 
@@ -65,8 +65,11 @@ pub(crate) fn backward(
 ) -> Result<Policy, Stopped> {
     let (dimension, width) = (problem.dimension(), problem.width());
     let weight = objective.beta.sqrt().recip();
-    let mut functions = Matrix::zeros(dimension, dimension);
-    (0..dimension).for_each(|entry| functions.column_mut(entry)[entry] = weight);
+    let mut functions = problem
+        .tail
+        .as_ref()
+        .map_or_else(|| Matrix::identity(dimension), |tail| Matrix::clone(&tail.mixtures));
+    functions.panels_mut(1).flatten().for_each(|value| *value *= weight);
     let curvature = problem.system.rule.reaction.derivative(Variable::Y).derivative(Variable::Y);
     let mut offsets: Vec<f64> = trajectory.errors.iter().map(|error| weight * error).collect();
     let (mut segments, mut promise, mut compressed_at) = (Vec::new(), 0.0, 0);
@@ -74,6 +77,15 @@ pub(crate) fn backward(
         check()?;
         let controls = &trajectory.controls[ends[0] * width..ends[1] * width];
         let (count, rank) = (controls.len(), functions.columns());
+        let pullback =
+            Pullback { problem, pattern, samples: &trajectory.samples, ticks: ends[0]..ends[1] };
+        if ends[0] >= problem.controls_end() {
+            pullback.run(&mut functions, &mut Matrix::zeros(0, rank));
+            (functions, offsets) = functions.compressed(&offsets, tolerance);
+            let (functions, answers) = (Matrix::zeros(dimension, 0), Matrix::zeros(count, 0));
+            segments.push(Gains { functions, answers, offsets: Vec::new() });
+            continue;
+        }
         let (scales, scaled): (Vec<f64>, Vec<f64>) =
             controls.iter().map(|&u| objective.effort.square(u)).unzip();
 
@@ -84,17 +96,12 @@ pub(crate) fn backward(
         };
 
         // With G the effect of the scaled controls, the Q of [Gᵀ; I] eliminates them stably.
-        let mut stacked = Matrix::zeros(count + rank, rank);
-        let sweep =
-            Sweep { problem, pattern, samples: &trajectory.samples, ticks: ends[0]..ends[1] };
-        sweep.run(&mut functions, &mut stacked);
-        for column in 0..rank {
-            let values = stacked.column_mut(column);
+        let mut effects = Matrix::zeros(count, rank);
+        pullback.run(&mut functions, &mut effects);
+        for values in effects.panels_mut(1) {
             values.iter_mut().zip(&scales).for_each(|(value, scale)| *value /= scale);
-            values[count + column] = 1.0;
         }
-        let basis = stacked.orthonormalised();
-        let (answers, shrink) = (basis.some_rows(0, count), basis.some_rows(count, rank));
+        let (answers, shrink) = effects.orthonormalised_with_identity();
         promise += dot(&offsets, &offsets) + dot(&scaled, &scaled);
         offsets = shrink
             .project(&offsets)

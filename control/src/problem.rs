@@ -1,8 +1,10 @@
 //! The control problem: a system whose links are replaced by their mean ages.
 
+use opinet_linalg::Matrix;
 use opinet_model::Tick;
 use opinet_model::links::Links;
 use opinet_model::system::System;
+use std::sync::Arc;
 
 /// Time-outs are counted over this many ticks, shared among the laws, but within these bounds each.
 const COUNTED_TICKS: (u64, [u64; 2]) = (10_000_000, [2_000, 200_000]);
@@ -31,6 +33,19 @@ impl Lag {
     }
 }
 
+/// A tail takes no more than one in so many ticks.
+pub(crate) const LONGEST_SHARE: usize = 4;
+
+/// The last ticks of the horizon, in which the controls rest. See [`crate::tail`].
+#[derive(Debug, Clone)]
+pub(crate) struct Tail {
+    pub ticks: usize,
+    /// One in each column. On average they keep the length of an error.
+    pub mixtures: Arc<Matrix>,
+    /// The least `beta` under which the directions that are left out do not matter.
+    pub least_beta: f64,
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Problem {
     pub system: System,
@@ -42,6 +57,7 @@ pub(crate) struct Problem {
     pub depth: usize,
     pub ticks: usize,
     pub limit: Option<f64>,
+    pub tail: Option<Tail>,
 }
 
 impl Problem {
@@ -63,7 +79,8 @@ impl Problem {
         for link in system.wiring.channels().map(|channel| channel.0).collect::<Vec<_>>() {
             system.wiring.weights[link] *= heard[links.index(link)];
         }
-        let mut problem = Self { system, lags, links, depth: 0, ticks: ticks as usize, limit };
+        let mut problem =
+            Self { system, lags, links, depth: 0, ticks: ticks as usize, limit, tail: None };
         let ages =
             (0..problem.system.wiring.sources.len()).filter_map(|link| problem.lag(link).age);
         problem.depth = ages.fold(0.0, f64::max).ceil() as usize;
@@ -120,6 +137,11 @@ impl Problem {
     /// The number of controls in a tick.
     pub fn width(&self) -> usize {
         self.system.controlled.len()
+    }
+
+    /// The tick from which the controls rest.
+    pub fn controls_end(&self) -> usize {
+        self.ticks - self.tail.as_ref().map_or(0, |tail| tail.ticks.min(self.ticks / LONGEST_SHARE))
     }
 
     /// The length of the state.

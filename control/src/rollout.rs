@@ -2,6 +2,7 @@
 
 use crate::problem::Problem;
 use crate::slopes::{Pattern, Sampler};
+use opinet_model::buffer::Buffer;
 use opinet_model::formula::Variable;
 use opinet_model::integrator::Integrator;
 use opinet_model::kernel::{Heard, Moment, Now};
@@ -9,15 +10,15 @@ use opinet_model::system;
 use std::collections::VecDeque;
 
 /// The system at one tick.
-pub(crate) struct Simulation<'a> {
+pub(crate) struct Rollout<'a> {
     problem: &'a Problem,
     integrator: Integrator,
     /// The opinions that the tick under way began with, where it has stages.
     base: Vec<f64>,
     /// The rows of the state, each followed by the target.
-    rows: VecDeque<Vec<f64>>,
-    first_row: Vec<f64>,
-    spare: Vec<f64>,
+    rows: VecDeque<Buffer>,
+    first_row: Buffer,
+    spare: Buffer,
     differences: Vec<Option<f64>>,
     plain: bool,
     needs_mean: bool,
@@ -26,9 +27,9 @@ pub(crate) struct Simulation<'a> {
     tick: usize,
 }
 
-impl<'a> Simulation<'a> {
+impl<'a> Rollout<'a> {
     pub fn new(problem: &'a Problem, start: &[f64]) -> Self {
-        let row = [start, &[problem.system.rule.target]].concat();
+        let row = Buffer::from(&[start, &[problem.system.rule.target]].concat()[..]);
         Self {
             problem,
             integrator: Integrator::new(problem.system.clone()),
@@ -47,12 +48,12 @@ impl<'a> Simulation<'a> {
 
     /// The system in `state` at `tick`.
     pub fn at(problem: &'a Problem, tick: usize, state: &[f64]) -> Self {
-        let mut simulation =
+        let mut rollout =
             Self { tick, resting: false, ..Self::new(problem, &problem.system.initial) };
-        for (row, values) in simulation.rows.iter_mut().zip(state.chunks(problem.agents())) {
+        for (row, values) in rollout.rows.iter_mut().zip(state.chunks(problem.agents())) {
             row[..values.len()].copy_from_slice(values);
         }
-        simulation
+        rollout
     }
 
     pub fn state(&self) -> Vec<f64> {
@@ -82,7 +83,7 @@ impl<'a> Simulation<'a> {
         let (agents, stages) = (self.problem.agents(), self.problem.stages());
         self.resting &= controls.iter().all(|&u| u == 0.0);
         if stages > 1 {
-            self.base.clone_from(&self.rows[0]);
+            self.rows[0][..].clone_into(&mut self.base);
         }
         let mut diverged = false;
         for stage in 0..stages {
@@ -108,7 +109,7 @@ impl<'a> Simulation<'a> {
             diverged = self.integrator.stage(stage, &self.base, now, &mut self.spare[..agents]);
             self.rows.rotate_right(1);
             std::mem::swap(&mut self.rows[0], &mut self.spare);
-            self.resting = self.resting && self.rows[0] == self.first_row;
+            self.resting = self.resting && *self.rows[0] == *self.first_row;
         }
         if let Some((_, sampler)) = sampler {
             sampler.advance();
@@ -136,10 +137,10 @@ pub(crate) struct Trajectory {
     /// The state at each boundary between segments, the first and last tick included.
     pub states: Vec<Vec<f64>>,
     pub samples: Vec<f64>,
-    /// The final state less the target.
+    /// The final state less the target, or its mixtures if the problem has a tail.
     pub errors: Vec<f64>,
     /// The squared errors at the start of each segment, times its ticks.
-    pub dawdling: f64,
+    pub errors_on_the_way: f64,
 }
 
 /// Runs from `start`. At each boundary `steer` is given the segment and the state, and writes the
@@ -152,32 +153,36 @@ pub(crate) fn roll_out<E>(
     mut steer: impl FnMut(usize, &[f64], &mut [f64]) -> Result<(), E>,
 ) -> Result<Option<Trajectory>, E> {
     let width = problem.width();
-    let mut simulation = Simulation::new(problem, start);
+    let mut rollout = Rollout::new(problem, start);
     let mut sampler = Sampler::new(problem, pattern);
     let mut controls = vec![0.0; problem.ticks * width];
-    let mut states = vec![simulation.state()];
+    let mut states = vec![rollout.state()];
     for (segment, ends) in boundaries.windows(2).enumerate() {
         let controls = &mut controls[ends[0] * width..ends[1] * width];
         steer(segment, &states[segment], controls)?;
         if !controls
             .chunks(width)
-            .all(|controls| simulation.step(controls, Some((pattern, &mut sampler))))
+            .all(|controls| rollout.step(controls, Some((pattern, &mut sampler))))
         {
             return Ok(None);
         }
-        states.push(simulation.state());
+        states.push(rollout.state());
     }
-    let errors = simulation.state().iter().map(|y| y - problem.system.rule.target).collect();
+    let mut errors: Vec<f64> =
+        rollout.state().iter().map(|y| y - problem.system.rule.target).collect();
+    if let Some(tail) = &problem.tail {
+        errors = tail.mixtures.project(&errors);
+    }
     let squares = |state: &[f64]| {
         state[..problem.agents()]
             .iter()
             .map(|y| (y - problem.system.rule.target).powi(2))
             .sum::<f64>()
     };
-    let dawdling = states
+    let errors_on_the_way = states
         .iter()
         .zip(boundaries.windows(2))
         .map(|(state, ends)| squares(state) * (ends[1] - ends[0]) as f64)
         .sum();
-    Ok(Some(Trajectory { controls, states, samples: sampler.samples, errors, dawdling }))
+    Ok(Some(Trajectory { controls, states, samples: sampler.samples, errors, errors_on_the_way }))
 }

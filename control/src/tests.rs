@@ -1,6 +1,8 @@
 use crate::Stopped;
-use crate::adjoint::Sweep;
-use crate::rollout::roll_out;
+use crate::adjoint::Pullback;
+use crate::planner::Planner;
+use crate::problem::{Problem, Tail};
+use crate::rollout::{Rollout, roll_out};
 use crate::slopes::Pattern;
 use opinet_linalg::{Matrix, dot};
 use opinet_scenario::{Scenario, Source};
@@ -37,7 +39,7 @@ fn assert_gradient_of(text: &str) {
     let mut function =
         Matrix::from_values(problem.dimension(), 1, trajectory.errors.clone()).unwrap();
     let mut gradient = Matrix::zeros(controls.len(), 1);
-    Sweep {
+    Pullback {
         problem: &problem,
         pattern: &pattern,
         samples: &trajectory.samples,
@@ -83,4 +85,31 @@ fn a_watcher_can_stop_the_planner() {
     let stop_at_two =
         |planning: crate::Planning| if planning.iteration < 2 { Ok(()) } else { Err(Stopped) };
     assert_eq!(crate::plan(&scenario(""), &stop_at_two), Err(Stopped));
+}
+
+#[test]
+fn a_tail_lets_few_mixtures_settle_the_whole_state() {
+    let scenario = scenario(
+        "network.agents = 8\nlinks.delay = 40\ntime.horizon = 30000\nopinion.reaction = 0",
+    );
+    let (mut problem, beta) = (crate::plan::problem_of(&scenario), scenario.control.beta);
+    let cost_and_error = |problem: &Problem| {
+        let minimum = Planner::new(problem, &|_| Ok(())).solve(beta).unwrap().unwrap();
+        let (controls, mut rollout) =
+            (minimum.trajectory.controls, Rollout::new(problem, &problem.system.initial));
+        assert!(
+            minimum.converged && controls.chunks(2).all(|controls| rollout.step(controls, None))
+        );
+        (dot(&controls, &controls).sqrt(), dot(&rollout.state(), &rollout.state()).sqrt())
+    };
+    let (optimum, _) = cost_and_error(&problem);
+    let tail = Tail::new(&problem, 40, beta, &|| Ok(())).unwrap();
+    assert!(tail.least_beta == beta && tail.mixtures.columns() < problem.dimension() / 5);
+    problem.tail = Some(tail);
+    let (cost, error) = cost_and_error(&problem);
+    assert!(error < 1e-8 && (optimum..1.2 * optimum).contains(&cost), "{error}, {cost}, {optimum}");
+
+    (problem.ticks, problem.tail) = (1000, None);
+    let short = Tail::new(&problem, 40, beta, &|| Ok(())).unwrap();
+    assert!(short.ticks == 250 && short.least_beta > 1e-6);
 }

@@ -2,6 +2,7 @@
 
 use crate::plan::problem_of;
 use crate::spectrum::{self, Spectrum};
+use crate::tail::EXACT_STATE;
 use crate::{extension, feedback, filter, kalman};
 use opinet_model::InputError;
 use opinet_model::event::Action;
@@ -9,9 +10,10 @@ use opinet_model::links::LawChange;
 use opinet_model::scheme::Scheme;
 use opinet_scenario::{Method, Scenario};
 
-/// The planner factorises square matrices as large as the state, opinions in flight included.
-const PLANNED_STATE: usize = 5_000;
-/// It keeps a few columns for every control.
+/// The largest state, opinions in flight included, and the most controls, that are planned with a tail.
+const STATE_WITH_TAIL: usize = 10_000;
+const CONTROLS_WITH_TAIL: usize = 4_000_000;
+/// The planner keeps a few columns for every control.
 const PLANNED_CONTROLS: usize = 20_000_000;
 
 /// Feedback keeps gains for every measurement.
@@ -127,9 +129,9 @@ fn control_warning(scenario: &Scenario) -> Option<String> {
 pub(crate) fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
     let refuse = |problem: String| Err(InputError::new("control.method", problem));
     let otherwise = "set `control.method` to `local` or `none`";
-    if scenario.agents() > PLANNED_STATE {
+    if scenario.agents() > EXACT_STATE {
         return refuse(format!(
-            "the planner handles up to {PLANNED_STATE} agents, not {}; {otherwise}",
+            "the planner handles up to {EXACT_STATE} agents, not {}; {otherwise}",
             scenario.agents()
         ));
     }
@@ -152,9 +154,11 @@ pub(crate) fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
             ),
         ));
     }
-    if problem.dimension() > PLANNED_STATE {
+    let largest =
+        if scenario.control.method == Method::Optimal { STATE_WITH_TAIL } else { EXACT_STATE };
+    if problem.dimension() > largest {
         return refuse(format!(
-            "{} agents with values up to {} ticks old make a state of {} opinions, and the planner handles up to {PLANNED_STATE}; set `control.assume` to `perfect`, or {otherwise}",
+            "{} agents with values up to {} ticks old make a state of {} opinions, and the planner handles up to {largest} for this method; set `control.assume` to `perfect`, or {otherwise}",
             problem.agents(),
             problem.depth,
             problem.dimension()
@@ -172,9 +176,11 @@ pub(crate) fn check_planning(scenario: &Scenario) -> Result<(), InputError> {
         );
         return Err(InputError::new("control.every", problem));
     }
-    if problem.ticks * problem.width() > PLANNED_CONTROLS {
+    let most =
+        if problem.dimension() > EXACT_STATE { CONTROLS_WITH_TAIL } else { PLANNED_CONTROLS };
+    if problem.ticks * problem.width() > most {
         return refuse(format!(
-            "{} controls over {} ticks are more than the {PLANNED_CONTROLS} values that the planner handles; shorten `time.horizon`, or {otherwise}",
+            "{} controls over {} ticks are more than the {most} values that the planner handles for this state; shorten `time.horizon`, or {otherwise}",
             problem.width(),
             problem.ticks
         ));

@@ -1,10 +1,18 @@
 //! The dense linear algebra that opinet needs.
 //!
 //! This crate is internal to opinet and has no stable API. It keeps faer's generic code, which is
-//! slow to compile, behind a few plain functions. Everything runs on one thread, so that rounding
-//! never depends on the thread count.
+//! slow to compile, behind a few plain functions. Threads share a product in blocks of a fixed
+//! size, so rounding never depends on their number.
 
+mod factors;
+
+use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// A product with more than twice this many columns is made in blocks of so many.
+const BLOCK: usize = 96;
 
 /// A dense matrix, stored column by column.
 #[derive(Debug, Clone, PartialEq)]
@@ -60,6 +68,13 @@ impl Matrix {
         &mut self.values[column * self.rows..][..self.rows]
     }
 
+    /// The values of each `count` columns in turn.
+    pub fn panels_mut(&mut self, count: usize) -> impl Iterator<Item = &mut [f64]> {
+        let (mut rest, length) = (&mut self.values[..], count * self.rows);
+        (0..self.columns.div_ceil(count))
+            .map_while(move |_| rest.split_off_mut(..length.min(rest.len())))
+    }
+
     /// Adds a column of zeros, and returns it.
     pub fn add_column(&mut self) -> &mut [f64] {
         self.columns += 1;
@@ -80,24 +95,43 @@ impl Matrix {
         MatMut::from_column_major_slice_mut(&mut self.values, self.rows, self.columns)
     }
 
-    /// `self · other`.
-    pub fn times(&self, other: &Matrix) -> Matrix {
-        let mut product = Self::zeros(self.rows, other.columns);
-        faer::linalg::matmul::matmul(
-            product.view_mut(),
-            Accum::Replace,
-            self.view(),
-            other.view(),
-            1.0,
-            Par::Seq,
+    /// A matrix of which `fill` writes each range of columns.
+    fn by_blocks(
+        rows: usize,
+        columns: usize,
+        fill: impl Fn(Range<usize>, MatMut<'_, f64>) + Sync,
+    ) -> Self {
+        let mut matrix = Self::zeros(rows, columns);
+        if columns <= 2 * BLOCK || rows == 0 {
+            fill(0..columns, matrix.view_mut());
+            return matrix;
+        }
+        matrix.values.par_chunks_mut(BLOCK * rows).enumerate().with_max_len(1).for_each(
+            |(block, values)| {
+                let (first, count) = (block * BLOCK, values.len() / rows);
+                fill(
+                    first..first + count,
+                    MatMut::from_column_major_slice_mut(values, rows, count),
+                );
+            },
         );
-        product
+        matrix
+    }
+
+    /// `self · other`, in half the time if `other` is a large upper triangle.
+    pub fn times(&self, other: &Matrix) -> Matrix {
+        Self::by_blocks(self.rows, other.columns, |columns, product| {
+            let last = |column| other.column(column).iter().rposition(|&value| value != 0.0);
+            let used = columns.clone().filter_map(last).max().map_or(0, |last| last + 1);
+            let right = other.view().submatrix(0, columns.start, used, columns.len());
+            matmul(product, Accum::Replace, self.view().subcols(0, used), right, 1.0, Par::Seq);
+        })
     }
 
     /// Adds `factor · leftᵀ · right`.
     pub fn add_product(&mut self, factor: f64, left: &Matrix, right: &Matrix) {
         let (left, right) = (left.view().transpose(), right.view());
-        faer::linalg::matmul::matmul(self.view_mut(), Accum::Add, left, right, factor, Par::Seq);
+        matmul(self.view_mut(), Accum::Add, left, right, factor, Par::Seq);
     }
 
     /// `selfᵀ · vector`, with the same bits on every CPU.
@@ -113,37 +147,6 @@ impl Matrix {
                 .zip(self.column(column))
                 .for_each(|(sum, value)| *sum -= weight * value);
         }
-    }
-
-    /// An orthonormal basis of the columns: the thin `Q` of a QR factorisation.
-    pub fn orthonormalised(&self) -> Matrix {
-        Self::copy_of(self.view().qr().compute_thin_Q().as_ref())
-    }
-
-    /// Rotates the columns, and `offsets` with them, and drops those that end below `tolerance`.
-    ///
-    /// `|selfᵀ·x + offsets|²` stays the same function of `x`, but for a constant and for what is
-    /// dropped.
-    pub fn compressed(&self, offsets: &[f64], tolerance: f64) -> (Matrix, Vec<f64>) {
-        // The offsets ride along as one more column, too small ever to be chosen as a pivot.
-        const SHRINK: f64 = f64::from_bits((1023 - 200) << 52);
-        let mut wide = Self::zeros(self.columns, self.rows + 1);
-        wide.view_mut().subcols_mut(0, self.rows).copy_from(self.view().transpose());
-        wide.column_mut(self.rows).iter_mut().zip(offsets).for_each(|(cell, s)| *cell = s * SHRINK);
-        let factors = wide.view().col_piv_qr();
-        let (triangle, order) = (factors.thin_R(), factors.P().arrays().0);
-        let rank =
-            (0..triangle.nrows()).take_while(|&k| triangle[(k, k)].abs() > tolerance).count();
-        let (mut kept, mut rotated) = (Self::zeros(self.rows, rank), vec![0.0; rank]);
-        for (position, &row) in order.iter().enumerate() {
-            for column in 0..rank.min(position + 1) {
-                match kept.column_mut(column).get_mut(row) {
-                    Some(cell) => *cell = triangle[(column, position)],
-                    None => rotated[column] = triangle[(column, position)] / SHRINK,
-                }
-            }
-        }
-        (kept, rotated)
     }
 
     /// The largest eigenvalue of a small symmetric matrix that has no negative one, and its vector
@@ -181,23 +184,4 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
         (0..8).for_each(|lane| sums[lane] += a[lane] * b[lane]);
     }
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn compression_keeps_the_quadratic_and_drops_dependent_columns() {
-        let columns = vec![1.0, 2.0, 0.5, 0.0, 1.0, 3.0, 1.0, 3.0, 3.5];
-        let (matrix, offsets) = (Matrix::from_values(3, 3, columns).unwrap(), [0.3, -2.0, 1.0]);
-        let (small, rotated) = matrix.compressed(&offsets, 1e-9);
-        assert_eq!(small.columns(), 2);
-        let value = |matrix: &Matrix, offsets: &[f64], x: &[f64]| -> f64 {
-            matrix.project(x).iter().zip(offsets).map(|(p, s)| (p + s).powi(2) - s * s).sum()
-        };
-        for x in [[1.0, 0.0, 0.0], [0.2, -3.0, 1.5]] {
-            assert!((value(&matrix, &offsets, &x) - value(&small, &rotated, &x)).abs() < 1e-12);
-        }
-    }
 }

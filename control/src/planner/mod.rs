@@ -114,7 +114,8 @@ fn boundaries(problem: &Problem) -> Vec<usize> {
     let mut length =
         (problem.dimension() / if has_many_in_flight(problem) { 1 } else { 4 }).max(16);
     let longest = (problem.ticks / SEGMENTS).max(length).min(stable);
-    let (mut boundaries, mut tick) = (vec![problem.ticks], problem.ticks);
+    let (mut boundaries, mut tick) = (vec![problem.ticks], problem.controls_end());
+    boundaries.extend((tick < problem.ticks).then_some(tick));
     while tick > 0 {
         tick = tick.saturating_sub(length.min(longest));
         boundaries.push(tick);
