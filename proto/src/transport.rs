@@ -2,6 +2,7 @@
 
 use crate::Security;
 use std::error::Error;
+use std::pin::Pin;
 use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
@@ -18,6 +19,9 @@ pub const LARGEST_MESSAGE: usize = (2 << 30) - 1;
 
 /// Any error of the layers below.
 pub type Fault = Box<dyn Error + Send + Sync>;
+
+/// In a box, the whole of HTTP/2 and TLS is compiled here, and not again in each crate that waits for it.
+pub type Boxed<'a, T> = Pin<Box<dyn Future<Output = Result<T, Fault>> + Send + 'a>>;
 
 /// The sending half of a served call. It needs no bound of its own: nobody sends more than the
 /// ticks that have been ordered, and the coordinator bounds those.
@@ -72,7 +76,17 @@ impl Transport {
     }
 
     /// Serves `routes`, named `service`, beside the standard health and reflection services.
-    pub async fn serve(
+    #[inline(never)]
+    pub fn serve<'a>(
+        &'a self,
+        listener: Listener,
+        service: &'a str,
+        routes: Routes,
+    ) -> Boxed<'a, ()> {
+        Box::pin(self.serve_unboxed(listener, service, routes))
+    }
+
+    async fn serve_unboxed(
         &self,
         listener: Listener,
         service: &str,
@@ -116,7 +130,12 @@ impl Transport {
     }
 
     /// Connects to `address`, which is a host and a port, or that of a [`Listener::local`].
-    pub async fn dial(&self, address: &str) -> Result<Channel, Fault> {
+    #[inline(never)]
+    pub fn dial<'a>(&'a self, address: &'a str) -> Boxed<'a, Channel> {
+        Box::pin(self.dial_unboxed(address))
+    }
+
+    async fn dial_unboxed(&self, address: &str) -> Result<Channel, Fault> {
         let scheme = if self.security.has_tls() { "https" } else { "http" };
         let (quiet, answer) = self.keepalive();
         let mut endpoint = Endpoint::from_shared(match address.strip_prefix(LOCAL) {

@@ -28,7 +28,10 @@ def release_1(programs):
     if not kept.exists():
         with tempfile.TemporaryDirectory(dir=kept.parent) as source:
             export(source)
-            # In a copy, the dependencies' builds are reused and ours cannot be replaced.
+            manifest, profile = Path(source, "Cargo.toml"), "[profile.release]"
+            today = (ROOT / "Cargo.toml").read_text().partition(profile)[2]
+            manifest.write_text(manifest.read_text().partition(profile)[0] + profile + today)
+            # With our profile and in a copy, the dependencies' builds are reused and ours are safe.
             release, ours = Path(source, "target/release"), shutil.ignore_patterns("*opinet*")
             for part in (".fingerprint", "build", "deps"):
                 shutil.copytree(TARGET / "release" / part, release / part, ignore=ours)
