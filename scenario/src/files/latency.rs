@@ -63,6 +63,25 @@ impl Unit {
     }
 }
 
+/// A word that may or may not be another unit than ms, as in `rttUs` or `RTT (min)`.
+fn possible_unit(corner: &str) -> Option<String> {
+    const OTHERS: [&str; 10] =
+        ["min", "mins", "minutes", "h", "hours", "days", "ticks", "hops", "km", "miles"];
+    let mut spaced = String::new();
+    for c in corner.chars() {
+        if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(c);
+    }
+    // In `site(s)`, that is a plural.
+    let spaced = spaced.to_lowercase().replace("(s)", "");
+    let is_unit = |word: &&str| {
+        OTHERS.contains(word) || Unit::spelled(word).is_some_and(|unit| unit != MILLISECONDS)
+    };
+    spaced.split(|c: char| !c.is_alphabetic()).find(is_unit).map(str::to_owned)
+}
+
 fn says_one_way(text: &str) -> bool {
     let text = text.to_lowercase();
     ["one-way", "one way", "one_way", "oneway"].iter().any(|words| text.contains(words))
@@ -103,6 +122,7 @@ pub(crate) fn read(
     square.check_diagonal()?;
     let entries = entries(&square)?;
     table.finish()?;
+    refuse_short_list(&square, &entries)?;
     let titles = table
         .rows(0..square.titles)
         .map(|row| (row.line(), row.cells().collect::<Vec<_>>().join(" ")));
@@ -162,6 +182,35 @@ pub(crate) fn read(
     Ok(Latencies { seconds, unit })
 }
 
+/// Two or three rows of `from,to,time` have the shape of a matrix, but in one of those a site is
+/// nearer to itself than to any other.
+fn refuse_short_list(square: &Square<'_>, entries: &[Entry]) -> Result<(), InputError> {
+    let (file, size) = (square.table.file, square.size);
+    let is_pair = |site: usize| {
+        let row = square.row(site);
+        row.len() == 3 && row.cells().take(2).all(|cell| integer(cell).is_some())
+    };
+    let is_far_from_itself = |site: usize| {
+        let own = entries[site * size + site].map_or(0.0, |entry| entry.0);
+        own > 0.0
+            && (square.labelled
+                || entries[site * size..][..size].iter().flatten().any(|entry| entry.0 < own))
+    };
+    if square.headed
+        || file.said.row_names.is_some()
+        || !(0..size).all(is_pair)
+        || !(0..size).any(is_far_from_itself)
+    {
+        return Ok(());
+    }
+    let problem = format!(
+        "this may be a list of pairs, which must be pivoted into a square matrix, or such a matrix already; for that, set `{}` to {}",
+        file.key("row_names"),
+        square.labelled
+    );
+    Err(file.error(square.row(0).line(), problem))
+}
+
 /// Row by row. Off the diagonal, 0 means "not measured".
 fn entries(square: &Square<'_>) -> Result<Vec<Entry>, InputError> {
     let mut entries = Vec::with_capacity(square.size * square.size);
@@ -208,6 +257,11 @@ fn unit(
     let is_nano = |word: &str| ["ns", "nsec", "nanos", "nanoseconds"].contains(&word);
     if square.corner.split(|c: char| !c.is_alphabetic()).any(is_nano) {
         return Err(file.whole_error("its corner says nanoseconds, which opinet does not read; divide by 1,000 and set `links.matrix_unit` to \"us\""));
+    }
+    if let Some(word) = possible_unit(&square.corner) {
+        return Err(file.whole_error(format!(
+            "`{word}` in its corner may be the unit, or the times may be milliseconds; give them in \"ms\", \"s\" or \"us\", and set `links.matrix_unit` to that"
+        )));
     }
     let median = *times.select_nth_unstable_by(middle, f64::total_cmp).1;
     let mentioned =

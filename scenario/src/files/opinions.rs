@@ -220,7 +220,13 @@ fn opinion_column(
             .iter()
             .position(|&column| !OPINION.knows(&columns.headings[column]) && lists_agents(column))
     {
-        numeric.remove(at);
+        // Ranks are a list of the agents too, and headings that we do not know may put them first.
+        let has_twin = frame.headed
+            && !frame.counts_rows(numeric[at])
+            && numeric[at + 1..].iter().any(|&column| lists_agents(column));
+        if !has_twin {
+            numeric.remove(at);
+        }
     }
     // Beside an `x` and any other numbers, `y` is a coordinate.
     let headed = |word: &str| {

@@ -153,6 +153,8 @@ fn opinions_follow_the_names() {
         "read.opinion",
     );
     assert_refused(opinions("opinion,group,rank\n0.5,a,2\n0.7,a,1\n"), "read.agent");
+    assert_refused(opinions("score,member\n2,3\n3,1\n1,2\n"), "read.opinion");
+    assert_eq!(opinions("member,score\n1,3\n2,1\n3,2\n"), Ok(vec![3.0, 1.0, 2.0]));
     let numbers = ["1", "2", "3"];
     assert_eq!(opinions_of(&numbers, "0.3 3\n0.1 1\n0.2 2\n"), Ok(vec![0.1, 0.2, 0.3]));
     assert_eq!(opinions("x\n0\n0.5\n"), Ok(vec![0.0, 0.5]));
@@ -207,6 +209,15 @@ fn latencies_follow_names_and_stated_units_but_no_title_alone() {
     assert_refused(read("One-way times\n0,20,90\n20,0,40\n90,40,0\n"), "read.times");
     assert_refused(read(",a,b,d\na,0,1,1\nb,1,0,1\nd,1,1,0\n"), "no row for `c`");
     assert_refused(read("rtt_ns,a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\n"), "nanoseconds");
+    for corner in ["rttUs", "rtt-s", "RTT (min)", "km"] {
+        assert_refused(
+            read(&format!("{corner},a,b,c\na,0,5,5\nb,5,0,5\nc,5,5,0\n")),
+            "may be the unit",
+        );
+    }
+    assert_refused(read("1,2,20\n2,3,40\n1,3,60\n"), "read.row_names");
+    assert_refused(read("1,2,20\n2,3,40\n"), "read.row_names");
+    assert_eq!(read("1,20,90\n20,1,40\n90,40,1\n"), read("0,20,90\n20,0,40\n90,40,0\n"));
     assert_refused(read("src,dst,rtt\n1,2,20\n2,3,40\n3,4,60\n"), "list of pairs");
     assert_eq!(
         read("OWD,a,b,c\na,0,10,9\nb,10,0,20\nc,9,20,0\n"),
