@@ -161,7 +161,7 @@ impl<'a> Planner<'a> {
         scale: f64,
     ) -> Result<Policy, Stopped> {
         let rms =
-            (dot(&trajectory.errors, &trajectory.errors) / trajectory.errors.len() as f64).sqrt();
+            (dot(&trajectory.errors, &trajectory.errors) / self.problem.dimension() as f64).sqrt();
         self.progress.set(Planning { iteration: self.progress.get().iteration + 1, rms });
         let system = &self.problem.system;
         let opinions = trajectory.states.iter().flatten().chain(&system.initial);
