@@ -3,7 +3,7 @@
 use super::console::{DOUBTFUL, GOOD, say, tell};
 use super::{Found, args};
 use crate::Error;
-use crate::folder::rows::Layout;
+use crate::folder::rows::RowFormat;
 use opinet_control::{Analysis, DECAY_STATE, DENSE_AGENTS, WorstCase};
 use opinet_model::AgentIndex;
 use opinet_scenario::Scenario;
@@ -33,7 +33,7 @@ fn size(scenario: &Scenario, analysis: &Analysis) -> Size {
         .min(scenario.last_tick())
         + 2;
     let rows = scenario.last_tick() / scenario.record_every + 2;
-    let cell = if Layout::opinions(scenario).is_binary() { 8 } else { 21 };
+    let cell = if RowFormat::opinions(scenario).is_binary() { 8 } else { 21 };
     let ages = if scenario.clock.is_wall() { 2 * links * scenario.last_tick() } else { 0 };
     Size {
         memory_bytes: (10 << 20)
@@ -41,7 +41,7 @@ fn size(scenario: &Scenario, analysis: &Analysis) -> Size {
             + links * if plain { 24 } else { 450 }
             + analysis.planner_bytes,
         disk_bytes: rows * (agents + 2) * cell
-            + Layout::controls(scenario)
+            + RowFormat::controls(scenario)
                 .map_or(0, |layout| scenario.ticks * (23 * layout.width as u64 + 12))
             + ages,
     }

@@ -1,6 +1,6 @@
 //! Runs a folder's stored controls through one block of all agents, and compares every opinion.
 
-use super::rows::{Layout, Reader};
+use super::rows::{Reader, RowFormat};
 use super::{AGES, ages};
 use crate::summary::AgentAt;
 use opinet_coordinator::{Checkpoint, Expense, Outcome, Tally, Verdict};
@@ -29,7 +29,7 @@ pub(crate) struct Replay<'a> {
 /// apart, or there are none to tell by.
 pub(super) fn explains_first_rows(folder: &Path, scenario: &Scenario) -> bool {
     const ROWS: usize = 50;
-    let Ok(mut reader) = Reader::open(folder, Layout::opinions(scenario)) else { return true };
+    let Ok(mut reader) = Reader::open(folder, RowFormat::opinions(scenario)) else { return true };
     let ticks: Vec<Tick> = std::iter::from_fn(|| reader.advance().ok()?).take(ROWS).collect();
     // The last row of an unfinished run may be torn.
     let until = ticks.iter().rev().nth(usize::from(ticks.len() > 2)).copied().unwrap_or(0);
@@ -52,12 +52,12 @@ pub(crate) fn agree(recorded: f64, replayed: f64, tolerance: f64) -> bool {
 impl Replay<'_> {
     /// Replays up to the first difference, or to `until`. `progress` is told each tick, and the last.
     pub fn run(&mut self, until: Tick, progress: &dyn Fn(Tick, Tick)) -> Result<Outcome, String> {
-        let open = |layout: Option<Layout>| {
+        let open = |layout: Option<RowFormat>| {
             layout.map(|layout| Reader::open(self.folder, layout)).transpose()
         };
-        let mut opinions = Reader::open(self.folder, Layout::opinions(self.scenario))?;
+        let mut opinions = Reader::open(self.folder, RowFormat::opinions(self.scenario))?;
         let (mut controls, mut state) =
-            (open(Layout::controls(self.scenario))?, open(Layout::state(self.scenario))?);
+            (open(RowFormat::controls(self.scenario))?, open(RowFormat::state(self.scenario))?);
         let mut ages = self
             .scenario
             .clock

@@ -10,7 +10,7 @@ pub(crate) const NPY_HEADER_BYTES: usize = 128;
 
 /// The layout of one such file.
 #[derive(Debug, Clone)]
-pub(crate) struct Layout {
+pub(crate) struct RowFormat {
     pub name: &'static str,
     /// What stands before the number in the names of each run of columns.
     prefixes: Vec<String>,
@@ -19,7 +19,7 @@ pub(crate) struct Layout {
     dt: f64,
 }
 
-impl Layout {
+impl RowFormat {
     pub fn opinions(scenario: &opinet_scenario::Scenario) -> Self {
         let name = match scenario.format {
             opinet_scenario::Format::Csv => super::OPINIONS_CSV,
@@ -109,7 +109,7 @@ impl Layout {
 
 /// Reads such a file back. Errors say what is wrong, with the file's name.
 pub(crate) struct Reader {
-    layout: Layout,
+    layout: RowFormat,
     file: BufReader<File>,
     raw: Vec<u8>,
     tick: Tick,
@@ -127,7 +127,7 @@ pub(crate) fn read_line(
 }
 
 impl Reader {
-    pub fn open(folder: &Path, layout: Layout) -> Result<Self, String> {
+    pub fn open(folder: &Path, layout: RowFormat) -> Result<Self, String> {
         let open = || {
             let file = File::open(folder.join(layout.name))?;
             let (expected, mut file) =
@@ -150,7 +150,7 @@ impl Reader {
 
     /// Moves to the next row and returns its tick; `None` at the end.
     pub fn advance(&mut self) -> Result<Option<Tick>, String> {
-        let Layout { name, width, .. } = self.layout;
+        let RowFormat { name, width, .. } = self.layout;
         let read = if self.layout.is_binary() {
             self.raw.clear();
             (&mut self.file).take(8 * (width as u64 + 2)).read_to_end(&mut self.raw)
@@ -187,7 +187,7 @@ impl Reader {
         values.clear();
         values.extend(self.cells().map(|cell| cell.unwrap_or(f64::NAN)));
         self.values = values;
-        let (Layout { name, width, dt, .. }, tick) = (&self.layout, self.tick);
+        let (RowFormat { name, width, dt, .. }, tick) = (&self.layout, self.tick);
         match &self.values[..] {
             [_, time, values @ ..] if values.len() == *width && *time == tick as f64 * dt => {
                 Ok(values)

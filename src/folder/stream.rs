@@ -1,6 +1,6 @@
 //! The files that grow with a run. Each always ends with a whole row, as far as we can help it.
 
-use super::rows::{Layout, NPY_HEADER_BYTES};
+use super::rows::{NPY_HEADER_BYTES, RowFormat};
 use super::{AGES, ages};
 use crate::error::{Error, cannot_write};
 use opinet_coordinator::Batch;
@@ -15,25 +15,25 @@ const BUFFERED_BYTES: usize = 1 << 16;
 /// What such a file holds.
 #[derive(Debug, Clone)]
 pub(crate) enum Content {
-    Opinions(Layout),
-    Controls(Layout),
+    Opinions(RowFormat),
+    Controls(RowFormat),
     Ages,
-    State(Layout),
+    State(RowFormat),
 }
 
 /// Those of a run of `scenario`, in the order that checkpoints keep.
 pub(crate) fn contents(scenario: &Scenario) -> Vec<Content> {
     let all = [
-        Some(Content::Opinions(Layout::opinions(scenario))),
-        Layout::controls(scenario).map(Content::Controls),
+        Some(Content::Opinions(RowFormat::opinions(scenario))),
+        RowFormat::controls(scenario).map(Content::Controls),
         scenario.clock.is_wall().then_some(Content::Ages),
-        Layout::state(scenario).map(Content::State),
+        RowFormat::state(scenario).map(Content::State),
     ];
     all.into_iter().flatten().collect()
 }
 
 impl Content {
-    fn layout(&self) -> Option<&Layout> {
+    fn layout(&self) -> Option<&RowFormat> {
         match self {
             Content::Opinions(layout) | Content::Controls(layout) | Content::State(layout) => {
                 Some(layout)

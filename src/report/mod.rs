@@ -7,7 +7,7 @@ pub(crate) mod trace;
 
 use crate::Error;
 use crate::drive::{self, Stop};
-use crate::folder::rows::{Layout, Reader};
+use crate::folder::rows::{Reader, RowFormat};
 use crate::story::Story;
 use crate::summary::Summary;
 use crate::sweep::Results;
@@ -107,13 +107,13 @@ fn body(header: &str, warnings: &[String], scenario: &str) -> String {
 
 fn recorded(folder: &Path, scenario: &Scenario, scene: &Scene) -> Result<Trace, String> {
     let mut trace = Trace::new(scenario, scene);
-    let mut opinions = Reader::open(folder, Layout::opinions(scenario))?;
+    let mut opinions = Reader::open(folder, RowFormat::opinions(scenario))?;
     while let Some(tick) = opinions.advance()? {
         if trace.wants_opinions(tick) {
             trace.add_opinions(scenario, tick, opinions.values()?);
         }
     }
-    if let Some(layout) = Layout::controls(scenario) {
+    if let Some(layout) = RowFormat::controls(scenario) {
         let mut controls = Reader::open(folder, layout)?;
         while let Some(tick) = controls.advance()? {
             if trace.wants_controls(tick) {
