@@ -98,7 +98,10 @@ export function drawRamp(root, ramp, x, [top, bottom]) {
   // The colours of a logarithmic ramp go by the exponent.
   const axis = { ...ramp, range: /** @type {Interval} */ (ramp.range.map((end) => (ramp.log ? 10 ** end : end))) };
   const y = scale(axis, bottom, top);
-  graduations(axis, 4).forEach(([value, text]) => root.append(label(x + 16, y(value) + 4, ramp.log ? text : brief(value), { 'text-anchor': 'start', fill: MUTED })));
+  // Five digits have no room, so where one number needs an exponent, all get it.
+  const isLarge = Math.max(-low, high) >= 1e4;
+  const short = (/** @type {number} */ value) => (isLarge && value ? Number(value.toPrecision(3)).toExponential().replace('e+', 'e') : brief(value));
+  graduations(axis, 4).forEach(([value, text]) => root.append(label(x + 16, y(value) + 4, ramp.log ? text : short(value), { 'text-anchor': 'start', fill: MUTED })));
   root.append(label(0, 0, ramp.label, { transform: `translate(${x + 62} ${(top + bottom) / 2}) rotate(-90)` }));
 }
 

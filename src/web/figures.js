@@ -20,7 +20,7 @@ export const shortName = (scene, agent) => (scene.agents.find((other) => other.n
  */
 export function agentsLeftOut({ agents, count, shape }) {
   const which = shape === 'graph' ? 'those nearest the controls, or the first' : 'evenly spaced';
-  return agents.length < count ? ` ${agents.length} of ${number(count)} agents are drawn: ${which}.` : '';
+  return agents.length < count ? ` ${agents.length} of ${number(count)} agents are drawn (${which}).` : '';
 }
 
 /** @type {(scene: Scene) => string} */
