@@ -194,7 +194,8 @@ def graphs(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
 
 
 def engines(bench: Harness, repeats: int) -> Iterator[tuple[str, str, str]]:
-    line = f"{FREE} network.agents=10000 time.horizon=20000 record.every=20000 --local"
+    line = f"{FREE} network.agents=10000 time.horizon=20000 record.every=20000"
+    line += " --local --threads 1"
     step = "rule.step=y=y+dt*(sum(weight*(their.y-y))+y*exp(-y^2)/N^2)"
     lines = {"euler": line, "rule": f"{line} {step}", "rk4": f"{line} time.scheme=rk4"}
     lines |= {"cluster": "run", "stages": "run continuous"}
