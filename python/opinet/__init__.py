@@ -1,6 +1,7 @@
 """Run, steer and study a network of agents under real communication conditions."""
 
 from contextlib import suppress
+from pkgutil import extend_path
 
 from ._commands import check, run, sweep
 from ._errors import Error, InputError, RunError
@@ -19,6 +20,9 @@ __all__ = [
     "start",
     "sweep",
 ]
+
+# Agents in Python import the protocol as `opinet.v1`, from a folder that we must not hide.
+__path__ = extend_path(__path__, __name__)
 
 with suppress(ImportError):
     import gymnasium

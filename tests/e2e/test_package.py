@@ -225,3 +225,10 @@ def test_the_gymnasium_environment(lab, python):
         assert first == again != other
     """),
     )
+
+
+def test_it_does_not_hide_the_protocol_from_an_agent(lab, python):
+    agent = ROOT / "examples/python/agent.py"
+    load = f"import runpy, sys; sys.path.append({str(agent.parent)!r}); "
+    load += f"print(runpy.run_path({str(agent)!r})['pb'].Hello.DESCRIPTOR.full_name)"
+    assert "opinet.v1.Hello" in lab.run(python, "-c", load)
